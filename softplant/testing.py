@@ -1,0 +1,1 @@
+"""The pytest fixture `softplant_server`."""
