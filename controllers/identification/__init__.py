@@ -1,0 +1,1 @@
+"""Identification: test designs, model fits and the tuning that follows from a model."""

@@ -1,0 +1,104 @@
+"""Read numbers as spreadsheets in any country spell them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+
+from controllers.identification.response import Array
+from softplant.identify.table import Column, DataError, Table
+
+_NUMBER = re.compile(
+    r"""['="]*(?P<before>[-+(]?)\s?
+    (?P<digits>\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d*)?|[.,]?\d[\d.,]*)(?P<exponent>[eE][-+]?\d+)?
+    (?P<after>[-)]?)"?\s?(?P<unit>(?:[^\W\d_]|[%°])[^\s:]*)?""",
+    re.VERBOSE,
+)
+_SWITCH = {"on": 1.0, "true": 1.0, "open": 1.0, "off": 0.0, "false": 0.0, "closed": 0.0}
+_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or a little over one
+_OTHER = {".": ",", ",": "."}
+
+
+class Numbers:
+    """Reads the columns of one table, whose decimal mark is given or shown by its cells."""
+
+    def __init__(self, table: Table, decimal: str | None) -> None:
+        self._table = table
+        self._decimal = decimal
+
+    def read(self, column: Column) -> Array:
+        """The column's values, with NaN for a cell that is empty or says "Bad" or the like."""
+        parts = {cell: _split(cell) for cell in dict.fromkeys(column.cells)}
+        numbers = {cell: match for cell, match in parts.items() if match}
+        mark = self._decimal or self._mark(column, numbers)
+        values = {cell: _value(match, mark) for cell, match in numbers.items()}
+        values |= {cell: _SWITCH.get(cell.lower(), np.nan) for cell in parts.keys() - numbers}
+        array = np.array([values[cell] for cell in column.cells])
+        return np.where(np.isfinite(array), array, np.nan)
+
+    def _mark(self, column: Column, numbers: dict[str, re.Match[str]]) -> str:
+        shown = _marks(numbers.values())
+        if len(shown) == 2:
+            raise _doubt(column, shown[","], f"has a decimal comma, but {shown['.']!r} a point")
+        doubtful = [cell for cell, match in numbers.items() if _EITHER.fullmatch(match["digits"])]
+        if shown or not doubtful:
+            return next(iter(shown), ".")
+        cells = (cell for other in self._table.columns for cell in other.cells[:2000])
+        elsewhere = _marks(filter(None, map(_split, cells)))
+        if len(elsewhere) == 1:
+            return next(iter(elsewhere))
+        mark = "," if "," in doubtful[0] else "."
+        hundreds = any(re.fullmatch(r"\d{3}", match["digits"]) for match in numbers.values())
+        if hundreds or (mark == "," and self._table.separator != ";"):
+            raise _doubt(column, doubtful[0], "may have a decimal mark or a thousands separator")
+        return mark
+
+
+def unit_in_cells(column: Column) -> str:
+    """The unit that follows the numbers, as in "12.5 %". Refuses a column that mixes units."""
+    matches = filter(None, map(_split, dict.fromkeys(column.cells)))
+    units = {match["unit"]: match.string for match in matches if match["unit"]}
+    if len(units) > 1:
+        first, second, *_ = units.values()
+        raise DataError(f"column {column.title!r} mixes units: {first!r} and {second!r}")
+    return next(iter(units), "")
+
+
+def _split(cell: str) -> re.Match[str] | None:
+    return _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell).replace("\u2212", "-"))
+
+
+def _marks(numbers: Iterable[re.Match[str]]) -> dict[str, str]:
+    """The decimal marks that the numbers show beyond doubt, each with an example."""
+    shown: dict[str, str] = {}
+    for match in numbers:
+        digits = match["digits"]
+        marks = [character for character in digits if character in _OTHER]
+        if not marks or (_EITHER.fullmatch(digits) and not match["exponent"]):
+            continue
+        if marks.count(marks[-1]) == 1:
+            shown.setdefault(marks[-1], match.string)
+        elif re.fullmatch(r"\d{1,3}([.,]\d{3})+", digits):
+            shown.setdefault(_OTHER[marks[-1]], match.string)
+    return shown
+
+
+def _value(match: re.Match[str], mark: str) -> float:
+    whole, _, fraction = match["digits"].partition(mark)
+    if not re.fullmatch(r"\d*|\d{1,3}(\D\d{2,3})*\D\d{3}", whole):
+        return np.nan
+    whole = re.sub(r"\D", "", whole)
+    try:
+        value = float(f"{whole}.{fraction}{match['exponent'] or ''}")
+    except ValueError:
+        return np.nan
+    return -value if match["before"] in ("-", "(") or match["after"] == "-" else value
+
+
+def _doubt(column: Column, cell: str, why: str) -> DataError:
+    line = column.lines[column.cells.index(cell)] if cell in column.cells else column.lines[0]
+    return DataError(
+        f"line {line}, column {column.title!r}: {cell!r} {why}. "
+        "Say which with --decimal point or --decimal comma"
+    )

@@ -1,0 +1,138 @@
+"""The same short record, spelled as historians, loggers and spreadsheets spell it."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+
+from softplant.identify.record import Record, Spelling
+from softplant.identify.table import DataError
+
+TIME = np.arange(40) * 30.0
+U = np.where(TIME >= 150, 55.5, 50.0)
+Y = np.round(995.25 + TIME / 60, 2)
+START = datetime(2024, 3, 1, 23, 50)  # ten minutes before midnight, on an ambiguous date
+
+
+def rows(stamp=lambda t: f"{t:g}", number=lambda v: f"{v:g}", separator=","):
+    cells = ([stamp(t), number(u), number(y)] for t, u, y in zip(TIME, U, Y, strict=True))
+    return [separator.join(row) for row in cells]
+
+
+def dated(form):
+    return lambda t: (START + timedelta(seconds=t)).strftime(form)
+
+
+def german(value):
+    return f"{value:,.2f}".translate(str.maketrans(",.", ".,"))
+
+
+def read(lines, **spelling):
+    return Record("\n".join(lines), Spelling(**spelling))
+
+
+def long_rows():
+    stamp = dated("%Y-%m-%d %H:%M:%S")
+    return [
+        f"{tag},{stamp(t)},{value},Good"
+        for tag, values in [("u", U), ("y", Y)]
+        for t, value in zip(TIME, values, strict=True)
+    ]
+
+
+STAMPS = [
+    "%Y-%m-%dT%H:%M:%SZ",
+    "%Y-%m-%d %H:%M:%S.000+01:00",
+    "%d.%m.%Y %H:%M:%S",
+    "%d/%m/%Y %H:%M:%S",
+    "%m/%d/%y %I:%M:%S %p",
+    "%d-%b-%y %H:%M:%S",
+    '"%b %d, %Y %H:%M:%S"',
+    "%a %b %d %H:%M:%S %Y",
+    "%Y%m%dT%H%M%S",
+    "%Y-%m-%d_%H-%M-%S",
+    "%H:%M:%S",
+]
+SPELLINGS = {form: ["Timestamp,u,y", *rows(dated(form))] for form in STAMPS} | {
+    "tabs": ["time\tu\ty", *rows(separator="\t")],
+    "spaces": ["# time u y", *rows(separator="   ")],
+    "declared separator": ["sep=|", "time|u|y", *rows(separator="|")],
+    "decimal commas": ["Zeit;u;y", *rows(number=german, separator=";")],
+    "quoted decimal commas": ["time,u,y", *rows(number=lambda v: f'"{german(v)}"')],
+    "thousands": ["time,u,y", *rows(number=lambda v: f'"{v:,.2f}"')],
+    "units in cells": ["time,u,y", *rows(number=lambda v: f"{v:g} %")],
+    "title and footer": ["Step test,,", "Start time,10:00", "", "time,u,y", *rows(), "Mean,55,1e3"],
+    "units row": ["time,u,y", "min,%,K", *rows(lambda t: f"{t / 60:g}")],
+    "units in header": ["t [ms],u (%),y (K)", *rows(lambda t: f"{t * 1000:.0f}")],
+    "epoch ms": ["ts,u,y", *rows(lambda t: f"{(t + 1.7e9) * 1000:.0f}")],
+    "serial days": ["Date,u,y", *rows(lambda t: f"{45352.5 + t / 86400:.10f}")],
+    "date and time apart": ["Date,Time,u,y", *rows(dated("%d/%m/%Y,%H:%M:%S"))],
+    "newest first": ["time,u,y", *rows()[::-1]],
+    "row numbers": [",time,u,y", *(f"{k},{row}" for k, row in enumerate(rows()))],
+    "header and row twice": ["time,u,y", *rows()[:21], "time,u,y", *rows()[20:]],
+    "cut short": ["time,u,y", *rows(), "1200,5"],
+    "a row per sample": ["Tag,Time,Value,Quality", *long_rows()],
+    "times per tag": [
+        "u Time,u,y Time,y",
+        *(f"{t},{u},{t},{y}" for t, u, y in zip(TIME, U, Y, strict=True)),
+    ],
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_every_spelling_gives_the_same_signals(spelling):
+    record = read(SPELLINGS[spelling])
+    for name, values in [("u", U), ("y", Y)]:
+        np.testing.assert_allclose(record.signal(name).time, TIME, atol=1e-4)
+        np.testing.assert_array_equal(record.signal(name).values, values)
+
+
+def test_bad_cells_and_bad_quality_are_left_out():
+    lines = [f"{row},192" for row in rows()]
+    lines[3], lines[4], lines[5] = "90,50,Bad,192", "120,50,,192", "150,55.5,0,24"
+    lines[6] = "180,55.5,#N/A,192"
+    y = read(["time,u,y,y quality", *lines]).signal("y")
+    np.testing.assert_array_equal(y.values, np.delete(Y, [3, 4, 5, 6]))
+    assert list(y.bad) == [90, 150, 180]
+
+
+def test_a_change_of_zone_is_no_gap():
+    stamps = [f"2024-03-31 01:5{m}:00+01:00" for m in range(5, 10)]
+    stamps += [f"2024-03-31 03:0{m}:00+02:00" for m in range(5)]
+    record = read(["time,y", *(f"{stamp},1" for stamp in stamps)])
+    assert list(record.time) == list(range(0, 600, 60))
+
+
+DAYS_APART = [f"0{1 + k // 10}/03/2024 10:0{k % 10}:00,1,{k}" for k in range(20)]
+AMBIGUOUS = {
+    "--date-order dmy": (["time,u,y", *DAYS_APART], {"date_order": "dmy"}),
+    "--decimal": (["time\tu\ty", *(f"{k}\t1\t1,{k:03}" for k in range(9))], {"decimal": ","}),
+    "--time-unit min": (["time,u,y", *rows(dated("%M:%S"))], {"time_unit": "s"}),
+    "no unit of time": (["time (shifts),u,y", *rows()], {"time_unit": "h"}),
+    "--time$": (["sample,u,y", *rows()], {"time": "sample"}),
+}
+
+
+@pytest.mark.parametrize("message", AMBIGUOUS)
+def test_an_ambiguous_file_names_the_option_that_settles_it(message):
+    lines, option = AMBIGUOUS[message]
+    with pytest.raises(DataError, match=message):
+        read(lines).signal("y")
+    assert len(read(lines, **option).signal("y").values) == len(lines) - 1
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ([], "no table"),
+        (["Dear colleague,", "here are the data."], "no table"),
+        (["time,u,y", *rows(number=german)], "line 2 has 5 cells, but the header has 3"),
+        (["time,u,Y1", *rows()], "no column 'y'.*u, Y1"),
+        (["time,y,y", *rows()], "2 columns are named 'y'"),
+        (["time,u,y", *rows(), *(f"{t},1,2" for t in TIME)], "line 42: the time goes back"),
+        (["time,u,y", *rows(dated("%Y-%m-%d %H:%M"))], "drop the seconds"),
+    ],
+)
+def test_an_unreadable_file_gets_its_cause(lines, message):
+    with pytest.raises(DataError, match=message):
+        read(lines).signal("y")
