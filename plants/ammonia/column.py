@@ -1,0 +1,148 @@
+"""The column: four beds, three quench mixers, and the feed-effluent exchanger with its bypass.
+
+After Vinatoru, "Control System for Ammonia Synthesis Column". Flows are in kmol/h of feed,
+counted before reaction; temperatures are in K. Beds are numbered from 0 in the code.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
+from math import exp
+from typing import Any
+
+import numpy as np
+
+from plants.ammonia.beds import CELLS, Array, advance_cells, steady_cells
+from plants.ammonia.kinetics import CP, Y_N2
+
+BEDS = 4
+VALVE_SPANS = (25000.0, 8000.0, 8000.0, 8000.0)  # kmol/h at 100 %
+BYPASS_SPAN = 0.6  # fraction of the main feed at 100 %
+BED_LIMIT = 800.0  # K
+LEAST_FLOW = 1.0  # kmol/h: a shut main feed valve still leaks this much
+
+BedModel = Callable[[Array, Array, float, float, float, float], None]
+
+
+@dataclass(frozen=True)
+class Design:
+    """What was built."""
+
+    volumes: Sequence[float] = (9.656, 8.739, 8.895, 15.50)  # m3; calibrated to the paper
+    effectiveness: float = 0.4  # of the catalyst pellets; chosen
+    ua: float = 224.9  # kW/K, of the clean exchanger; calibrated to a 683 K inlet
+    heat_capacity: float = 2420.0  # kJ/(m3 K), of a bed; Kong (2022)
+    exchanger_lag: float = 30.0  # s; chosen
+
+
+@dataclass(frozen=True)
+class Operation:
+    """How it is run. The defaults are the paper's operating point."""
+
+    flows: Sequence[float] = (18860.0, 3000.0, 1900.0, 600.0)  # the main feed and the quenches
+    bypass: float = 0.2  # fraction of the main feed; chosen
+    feed_temperature: float = 568.0
+    pressure: float = 150.0  # bar
+    activities: Sequence[float] = (1.0, 1.0, 1.0, 1.0)
+    ua_factor: float = 1.0
+
+    @cached_property
+    def throughputs(self) -> list[float]:
+        """The flow through each bed."""
+        main, *quenches = self.flows
+        return list(accumulate((max(F, 0.0) for F in quenches), initial=max(main, LEAST_FLOW)))
+
+    @property
+    def positions(self) -> list[float]:
+        """Those of the four feed valves and the bypass, in %."""
+        feed = (100 * F / span for F, span in zip(self.flows, VALVE_SPANS, strict=True))
+        return [*feed, 100 * self.bypass / BYPASS_SPAN]
+
+
+def opened(positions: Sequence[float], **conditions: Any) -> Operation:
+    """The operation with the four feed valves and the bypass at these positions, in %."""
+    *feed, bypass = positions
+    flows = [span * position / 100 for span, position in zip(VALVE_SPANS, feed, strict=True)]
+    return Operation(flows, BYPASS_SPAN * bypass / 100, **conditions)
+
+
+def mix(hot: float, cold: float, hot_share: float) -> float:
+    """A flow-weighted mean."""
+    return cold + hot_share * (hot - cold)
+
+
+def exchanger(design: Design, run: Operation, effluent: float) -> tuple[float, float]:
+    """The steady outlets of the counter-current exchanger: preheated feed, and product."""
+    F = run.throughputs
+    cold_flow = max(F[0] * (1 - run.bypass), LEAST_FLOW)
+    R = min(cold_flow / F[-1], 0.9999)
+    E = exp(-(1 - R) * 3600 * design.ua * run.ua_factor / (cold_flow * CP))
+    gain = (1 - E) / (1 - R * E) * (effluent - run.feed_temperature)
+    return run.feed_temperature + gain, effluent - R * gain
+
+
+def _grid() -> Array:
+    return np.zeros((BEDS, CELLS + 1))
+
+
+@dataclass
+class Column:
+    """The state of the column. T and X hold, for each bed, its inlet and its cells' outlets."""
+
+    design: Design
+    T: Array = field(default_factory=_grid)
+    X: Array = field(default_factory=_grid)
+    preheat: float = 0.0  # the exchanger's cold outlet
+
+    @property
+    def outlets(self) -> list[float]:
+        """The temperature at the end of each bed."""
+        return list(self.T[:, -1].tolist())
+
+    @property
+    def conversion(self) -> float:
+        """The fraction of all nitrogen fed that has reacted by the end of the last bed."""
+        return float(self.X[-1, -1])
+
+    def production(self, run: Operation) -> float:
+        """Ammonia made, in kmol/h."""
+        return 2 * Y_N2 * run.throughputs[-1] * self.conversion
+
+    def inlets(self, run: Operation, outlets: Sequence[float]) -> list[float]:
+        """What the bypass and the mixers make of the preheated feed and of these bed outlets."""
+        F, T0 = run.throughputs, run.feed_temperature
+        quenched = (mix(outlets[bed - 1], T0, F[bed - 1] / F[bed]) for bed in range(1, BEDS))
+        return [mix(self.preheat, T0, 1 - run.bypass), *quenched]
+
+    def advance(self, run: Operation, inlets: Sequence[float], effluent: float, dt: float) -> None:
+        """Step by dt seconds, with these temperatures entering the beds and the exchanger."""
+        design, F = self.design, run.throughputs
+        for bed in range(BEDS):
+            cell_capacity = design.heat_capacity * design.volumes[bed] / CELLS
+            turnover = dt * F[bed] * CP / 3600 / cell_capacity
+            advance_cells(*self._bed(bed, run, F, inlets[bed]), turnover)
+        settled, _ = exchanger(design, run, effluent)
+        self.preheat = mix(self.preheat, settled, exp(-dt / design.exchanger_lag))
+
+    def settle(
+        self, run: Operation, inlets: Sequence[float], model: BedModel = steady_cells
+    ) -> None:
+        """Bring the beds to rest. The first beds get `inlets`; the mixers feed the others."""
+        F = run.throughputs
+        for bed in range(BEDS):
+            if bed < len(inlets):
+                inlet = inlets[bed]
+            else:
+                inlet = mix(self.T[bed - 1, -1], run.feed_temperature, F[bed - 1] / F[bed])
+            model(*self._bed(bed, run, F, inlet))
+        self.preheat, _ = exchanger(self.design, run, float(self.T[-1, -1]))
+
+    def _bed(
+        self, bed: int, run: Operation, F: Sequence[float], inlet: float
+    ) -> tuple[Array, Array, float, float, float, float]:
+        """The arguments of a bed model."""
+        X_in = self.X[bed - 1, -1] * F[bed - 1] / F[bed] if bed else 0.0
+        catalyst = self.design.effectiveness * run.activities[bed] * self.design.volumes[bed]
+        S = catalyst / (2 * Y_N2 * F[bed])
+        return self.T[bed], self.X[bed], float(inlet), X_in, S, float(run.pressure)

@@ -1,0 +1,104 @@
+"""The ammonia column as a plant: its parameters, its ageing, and what its sensors see."""
+
+from math import exp
+from typing import Annotated
+
+from pydantic import Field
+
+from plants.ammonia import tags
+from plants.ammonia.beds import steady_cells
+from plants.ammonia.column import BEDS, Column, Design, Operation, exchanger, opened
+from plants.ammonia.kinetics import mole_fractions
+from plants.ammonia.steady import once_through, steady_state
+from plants.core.base import Inputs, Parameters, Plant, parameter
+
+YEAR = 365 * 86400.0  # s
+AGEING_REFERENCE = 750.0  # K
+AGEING_ENERGY = 100e3 / 8.314  # K; chosen
+
+BUILT = Design()
+SENSORS = tuple(tag.name for tag in tags.measurements())
+
+Volume = Annotated[float, Field(ge=2, le=100)]
+
+
+class AmmoniaParameters(Parameters):
+    volumes: tuple[Volume, Volume, Volume, Volume] = parameter(
+        BUILT.volumes, "m3", "Catalyst in each bed", "calibrated"
+    )
+    effectiveness: float = parameter(BUILT.effectiveness, "", "Of the pellets", gt=0, le=1)
+    ua: float = parameter(BUILT.ua, "kW/K", "Of the clean exchanger", "calibrated", gt=0, le=1000)
+    heat_capacity: float = parameter(
+        BUILT.heat_capacity, "kJ/(m3 K)", "Of a bed", "literature", ge=1500, le=10000
+    )
+    exchanger_lag: float = parameter(BUILT.exchanger_lag, "s", "Lag of the exchanger", gt=0)
+    ageing: float = parameter(0.03, "1/year", "Loss of activity at 750 K", ge=0, le=1e5)
+    fouling: float = parameter(0.02, "1/year", "Loss of heat transfer", ge=0, le=1e5)
+
+
+def readings(column: Column, run: Operation, outlets: list[float]) -> list[float]:
+    """What each of SENSORS would show if the mixers and the exchanger got these bed outlets."""
+    _, product = exchanger(column.design, run, outlets[-1])
+    _, _, ammonia = mole_fractions(column.conversion)
+    return [
+        *column.inlets(run, outlets),
+        *column.outlets,
+        run.feed_temperature,
+        product,
+        *run.flows,
+        run.pressure,
+        ammonia,
+        column.production(run),
+    ]
+
+
+class Ammonia(Plant):
+    """Ammonia synthesis column: four catalyst beds, three quenches, a feed-effluent exchanger."""
+
+    Parameters = AmmoniaParameters
+    p: AmmoniaParameters
+    tags = (*tags.measurements(), *tags.valves(), *tags.disturbances(), *tags.profiles())
+    speed = 10.0
+
+    def start(self) -> None:
+        p = self.p
+        design = Design(p.volumes, p.effectiveness, p.ua, p.heat_capacity, p.exchanger_lag)
+        state = steady_state(design, tags.DESIGN, steady_cells)
+        self.column = state.column
+        self.freshness = [1.0] * BEDS  # what ageing has left of each bed's activity
+        self.cleanness = 1.0  # and fouling of the heat transfer
+        self.loops = tags.loops(state.inlets)
+        self.interlocks = (tags.QUENCH_ALL,)
+
+    def advance(self, u: Inputs, dt: float) -> None:
+        run, outlets = self._operation(u), self.column.outlets
+        self.column.advance(run, self.column.inlets(run, outlets), outlets[-1], dt)
+        # Iron catalyst sinters, the faster the hotter its bed.
+        for bed, T in enumerate(outlets):
+            speed_up = exp(AGEING_ENERGY * (1 / AGEING_REFERENCE - 1 / T))
+            self.freshness[bed] *= exp(-self.p.ageing * speed_up * dt / YEAR)
+        self.cleanness *= exp(-self.p.fouling * dt / YEAR)
+
+    def outputs(self, u: Inputs) -> dict[str, float]:
+        values = readings(self.column, self._operation(u), self.column.outlets)
+        return dict(zip(SENSORS, values, strict=True))
+
+    def profiles(self, u: Inputs) -> dict[str, list[float]]:
+        live = self.column
+        steady = once_through(live.design, self._operation(u), live.T[0, 0]).column
+        return {
+            "temperature_profile": live.T.ravel().tolist(),
+            "conversion_profile": live.X.ravel().tolist(),
+            "steady_temperature_profile": steady.T.ravel().tolist(),
+            "steady_conversion_profile": steady.X.ravel().tolist(),
+        }
+
+    def _operation(self, u: Inputs) -> Operation:
+        activities = zip(tags.ACTIVITIES, self.freshness, strict=True)
+        return opened(
+            [u[valve] for valve in tags.VALVES],
+            feed_temperature=u["feed_temperature"],
+            pressure=u["pressure"],
+            activities=[u[name] * left for name, left in activities],
+            ua_factor=u["ua_factor"] * self.cleanness,
+        )
