@@ -1,0 +1,1 @@
+"""Control laws, estimators, identification, optimisers and diagnosis."""

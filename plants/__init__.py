@@ -1,0 +1,1 @@
+"""Tag declarations, instruments and their faults, and the physics of each plant."""

@@ -1,0 +1,89 @@
+"""A real-time soft PLC with simulated process plants. This is the only import that users need."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from softplant.shadowing import refuse_shadowed_packages
+
+refuse_shadowed_packages()
+
+if TYPE_CHECKING:
+    from controllers.base import Controller, Image
+    from controllers.jobs import Job
+    from controllers.pid import Gains, Pid
+    from plants.core.base import Parameters, Plant, parameter
+    from plants.core.errors import Refused
+    from plants.core.loops import Interlock, loop
+    from plants.core.numerics import kernel
+    from plants.core.tags import (
+        Axis,
+        Limit,
+        actuator,
+        command,
+        display,
+        disturbance,
+        measurement,
+        profile,
+        status,
+        tuning,
+    )
+    from softplant.environment import make_env
+    from softplant.result import Result
+    from softplant.simulation import simulate
+
+# Each name is imported on first use, so that a command pays only for what it needs.
+_HOMES = {
+    "controllers.base": ("Controller", "Image"),
+    "controllers.jobs": ("Job",),
+    "controllers.pid": ("Gains", "Pid"),
+    "plants.core.base": ("Parameters", "Plant", "parameter"),
+    "plants.core.errors": ("Refused",),
+    "plants.core.loops": ("Interlock", "loop"),
+    "plants.core.numerics": ("kernel",),
+    "plants.core.tags": (
+        *("Axis", "Limit", "actuator", "command", "display", "disturbance"),
+        *("measurement", "profile", "status", "tuning"),
+    ),
+    "softplant.environment": ("make_env",),
+    "softplant.result": ("Result",),
+    "softplant.simulation": ("simulate",),
+}
+
+__all__ = [
+    "Axis",
+    "Controller",
+    "Gains",
+    "Image",
+    "Interlock",
+    "Job",
+    "Limit",
+    "Parameters",
+    "Pid",
+    "Plant",
+    "Refused",
+    "Result",
+    "actuator",
+    "command",
+    "display",
+    "disturbance",
+    "kernel",
+    "loop",
+    "make_env",
+    "measurement",
+    "parameter",
+    "profile",
+    "simulate",
+    "status",
+    "tuning",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'softplant' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""What every plant is made of: tags, loops, parameters, instruments and faults."""

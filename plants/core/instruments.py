@@ -1,0 +1,118 @@
+"""Actuators and sensors: lag, limits, noise and faults, the same for every plant."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+
+import numpy as np
+
+from plants.core.faults import Fault
+from plants.core.tags import Tag
+
+SECOND_RADIATION_CONSTANT = 14388.0  # um K
+
+
+def approach(lag: float, dt: float) -> float:
+    """The share of the remaining distance that a first-order lag covers in `dt`."""
+    return -math.expm1(-dt / lag) if lag > 0 else 1.0
+
+
+class Actuator:
+    """Turns a command into a position: gain, limits, backlash, lag and rate limit, in turn."""
+
+    def __init__(self, tag: Tag) -> None:
+        self.tag = tag
+        self.position: float = tag.start
+        self.linkage: float = tag.start  # where the play has left the demand
+
+    def move(self, command: float, dt: float, faults: Mapping[str, Fault] | None) -> float:
+        tag = self.tag
+        lag, play = tag.lag, 0.0
+        if faults:
+            if blocked := faults.get("blocked"):
+                if blocked.value is not None:
+                    self.position = blocked.value
+                self.linkage = self.position
+                return self.position
+            if gain := faults.get("gain"):
+                command = min(max(command * gain.value, tag.low), tag.high)
+            if backlash := faults.get("backlash"):
+                play = backlash.value / 2
+            if sluggish := faults.get("sluggish"):
+                lag += sluggish.value
+        if play:
+            command = min(max(self.linkage, command - play), command + play)
+        self.linkage = target = command
+        if lag:
+            target = self.position + approach(lag, dt) * (command - self.position)
+        if tag.rate is not None:
+            target = min(max(target, self.position - tag.rate * dt), self.position + tag.rate * dt)
+        self.position = target
+        return target
+
+
+class Sensor:
+    """Turns a true value into a reading: dead time, lag, noise and faults. NaN is a Bad reading."""
+
+    transient = ("low", "high", "share", "ideal")
+
+    def __init__(self, tag: Tag, dt: float, noisy: bool) -> None:
+        self.tag = tag
+        margin = 0.05 * (tag.high - tag.low)
+        self.low, self.high = tag.valid or (tag.low - margin, tag.high + margin)
+        self.share = approach(tag.lag, dt)
+        self.ideal = not (tag.lag or tag.delay or tag.sampled_by or noisy)
+        self.pipe: deque[float] = deque(maxlen=round(tag.delay / dt) + 1)
+        self.lagged = math.nan
+        self.sample: object = None  # the value of `sampled_by` at the last sample
+        self.reading = math.nan  # before faults
+        self.shown = math.nan  # after them
+
+    def read(self, true: float, draw: float, sample: object) -> float:
+        """Return the healthy reading. `draw` is a standard normal number."""
+        tag = self.tag
+        if tag.delay:
+            self.pipe.append(true)
+            true = self.pipe[0]
+        if tag.lag:
+            known = self.lagged == self.lagged
+            true = self.lagged = self.lagged + self.share * (true - self.lagged) if known else true
+        if tag.sampled_by is None or sample != self.sample:
+            self.sample = sample
+            self.reading = true + draw * (tag.noise + tag.relative_noise * abs(true))
+        return self.reading
+
+    def corrupt(
+        self, value: float, now: float, faults: Mapping[str, Fault], rng: np.random.Generator
+    ) -> float:
+        """Return what a sensor with these faults shows instead of `value`."""
+        if fault := faults.get("emissivity"):
+            value = self._radiance_temperature(value, fault.value)
+        if fault := faults.get("bias"):
+            value += fault.value
+        if fault := faults.get("drift"):
+            value += fault.value * (now - fault.start)
+        if fault := faults.get("noise"):
+            value += fault.value * rng.standard_normal()
+        if fault := faults.get("frozen"):
+            if fault.value is None and self.shown == self.shown:
+                fault.value = self.shown
+            value = value if fault.value is None else fault.value
+        if (fault := faults.get("dropout")) and rng.random() < fault.value:
+            return math.nan
+        return value
+
+    def _radiance_temperature(self, value: float, ratio: float) -> float:
+        """Wien's law: 1/T_read = 1/T - (wavelength / c2) ln(true over assumed emissivity)."""
+        zero = 273.15 if self.tag.unit == "degC" else 0.0
+        shift = (self.tag.wavelength or 0.0) / SECOND_RADIATION_CONSTANT * math.log(ratio)
+        return 1 / max(1 / max(value + zero, 1.0) - shift, 1e-5) - zero
+
+
+def disturbed(tag: Tag, base: float, now: float, faults: Mapping[str, Fault]) -> float:
+    """Return a disturbance's value with its step and ramp added, within the tag's range."""
+    if step := faults.get("step"):
+        base += step.value
+    if ramp := faults.get("ramp"):
+        base += ramp.value * (now - ramp.start)
+    return min(max(base, tag.low), tag.high)

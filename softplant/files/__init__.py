@@ -1,0 +1,1 @@
+"""Reading the files that users write: scenarios, configs and their own classes."""

@@ -1,0 +1,99 @@
+"""The config file: which plants a server runs."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from plants.core.errors import Refused, brief
+from server.engine.spec import PlantSpec
+from softplant import registry
+from softplant.files.toml import Seconds, Table, TagValues, read_toml, within
+
+MOST_PLANTS = 500
+FASTEST = 1e6
+
+
+class Setup(Table):
+    """The keys that a scenario and a config's `[[plants]]` table share."""
+
+    version: int = Field(1, ge=1, le=1)  # of the file format
+    plant: str
+    controller: str | None = None
+    seed: int = Field(0, ge=0, lt=2**63, strict=True)
+    noise: bool = True
+    scan: Seconds | None = Field(None, gt=0)
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    tuning: TagValues = Field(default_factory=dict)
+
+    def spec(self, folder: Path, name: str | None = None, speed: float | None = None) -> PlantSpec:
+        """Load the classes. `folder` is where a `file.py:Class` is looked for."""
+        plant = registry.anchored(self.plant, folder)
+        with within("plant"):
+            plant_class = registry.load_plant(plant)
+        default = next(iter(registry.controllers_of(plant)))
+        controller = registry.anchored(self.controller or default, folder)
+        with within("controller"):
+            controller_class = registry.load_controller(controller, plant)
+        return PlantSpec(
+            name or default_name(plant),
+            plant_class,
+            controller_class,
+            self.parameters,
+            self.tuning,
+            self.seed,
+            self.noise,
+            self.scan,
+            speed,
+            plant,
+            controller,
+        )
+
+
+class PlantTable(Setup):
+    name: str | None = None
+    speed: float | None = Field(None, gt=0, le=FASTEST)
+
+    @property
+    def label(self) -> str:
+        return self.name or default_name(self.plant)
+
+    def load(self, folder: Path = Path()) -> PlantSpec:
+        return self.spec(folder, self.name, self.speed)
+
+
+class Config(Table):
+    version: int = Field(1, ge=1, le=1)  # of the file format
+    plants: list[PlantTable] = Field(min_length=1, max_length=MOST_PLANTS)
+
+    def check_names(self) -> None:
+        seen: set[str] = set()
+        for name in (table.label for table in self.plants):
+            if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,39}", name) or name == "softplant":
+                rule = "up to 40 letters, digits, _ and -, starting with a letter"
+                raise Refused("range", f"name: a plant's name is {rule}, not {brief(name)}")
+            if name.lower() in seen:
+                raise Refused("range", f"name: two plants are called {name}; give each its own")
+            seen.add(name.lower())
+
+
+def default_name(plant: str) -> str:
+    return plant.rpartition(":")[2].lower()
+
+
+def read_config(path: Path) -> Config:
+    data = read_toml(path)
+    with within(path):
+        config = Config.parse(data)
+        config.check_names()
+    return config
+
+
+def config_of(names: Sequence[str]) -> Config:
+    """The config for plants named on the command line: the demo if none, every one for "all"."""
+    chosen = registry.PROCESSES if list(names) == ["all"] else names or registry.DEMO
+    config = Config.parse({"plants": [{"plant": name} for name in chosen]})
+    config.check_names()
+    return config

@@ -1,0 +1,110 @@
+"""The scenario file: one plant, a duration and timed events."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from plants.core.errors import Refused, unknown
+from server.engine.commands import ENGINE_COMMANDS
+from server.engine.engine import Engine, Event
+from server.engine.spec import PlantSpec
+from softplant.files.config import Setup
+from softplant.files.toml import Seconds, Table, TagValues, read_toml, within
+
+MOST_STEPS = 100_000_000
+
+Source = str | Path | Mapping[str, Any]
+
+
+class FaultTable(Table):
+    tag: str
+    kind: str
+    value: float | None = None
+    duration: Seconds | None = Field(None, gt=0)
+
+
+class EventTable(Table):
+    at: Seconds = Field(ge=0)
+    set: TagValues = Field(default_factory=dict)
+    fault: FaultTable | None = None
+    recipe: list[dict[str, Any]] | None = None
+    pulse_test: dict[str, Any] | None = None
+
+    def commands(self) -> Iterator[tuple[str, str, dict[str, Any]]]:
+        """Each thing to do, as the key in the file, the engine's command and its arguments."""
+        for tag, value in sorted(self.set.items(), key=_write_order):
+            yield "set", "write", {"tag": tag, "value": value}
+        if self.fault:
+            yield "fault", "inject_fault", self.fault.model_dump()
+        if self.recipe is not None:
+            yield "recipe", "start_recipe", {"steps": self.recipe}
+        if self.pulse_test is not None:
+            yield "pulse_test", "start_pulse_test", self.pulse_test
+
+
+class ScenarioTable(Setup):
+    duration: Seconds = Field(gt=0)
+    sample: Seconds | None = Field(None, gt=0)
+    events: list[EventTable] = Field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A checked scenario, ready to run."""
+
+    origin: str  # what messages call it
+    spec: PlantSpec
+    duration: float
+    sample: float
+    events: list[Event]
+
+
+def load_scenario(source: Source, folder: Path = Path()) -> Scenario:
+    """Read a scenario from a file or a mapping, and refuse what can be known to be wrong now."""
+    if isinstance(source, Mapping):
+        origin, data = "scenario", source
+    else:
+        origin, data, folder = str(source), read_toml(Path(source)), Path(source).parent
+    with within(origin):
+        table = ScenarioTable.parse(data)
+        spec = table.spec(folder)
+        engine = Engine(spec)
+        if table.duration / engine.dt > MOST_STEPS:
+            longest = f"{MOST_STEPS * engine.dt:g} s ({MOST_STEPS:,} steps)"
+            raise Refused("limit", f"duration: the longest run of this plant is {longest}")
+        events: list[Event] = []
+        for number, event in enumerate(table.events, 1):
+            if event.at > table.duration:
+                late = f"{event.at:g} s is after the end of the run at {table.duration:g} s"
+                raise Refused("range", f"events[{number}].at: {late}")
+            for key, name, args in event.commands():
+                with within(place := f"events[{number}].{key}"):
+                    _check(engine, name, args)
+                events.append((event.at, partial(_perform, f"{origin}: {place}", name, args)))
+    return Scenario(origin, spec, table.duration, table.sample or engine.period, events)
+
+
+def _write_order(item: tuple[str, Any]) -> int:
+    """A mode is set before the tags it frees, and cascade after the setpoint it takes over."""
+    tag, value = item
+    return (1 if value == "cascade" else -1) if tag.endswith(".mode") else 0
+
+
+def _check(engine: Engine, name: str, args: dict[str, Any]) -> None:
+    ENGINE_COMMANDS[name].check(args)
+    if name == "inject_fault":
+        engine.rig.faults.checked_value(args["tag"], args["kind"], args["value"])
+    elif name == "write":
+        if args["tag"] not in engine.tags:
+            raise unknown("tag", args["tag"], [n for n, tag in engine.tags.items() if tag.write])
+        if engine.tags[args["tag"]].write:
+            engine.tags[args["tag"]].check(args["value"])
+
+
+def _perform(place: str, name: str, args: dict[str, Any], engine: Engine) -> None:
+    with within(f"{place} at {engine.time:g} s"):
+        ENGINE_COMMANDS[name](engine, args)

@@ -1,0 +1,52 @@
+"""Reads a text file however it was saved."""
+
+import codecs
+from pathlib import Path
+
+from plants.core.errors import Refused
+
+LARGEST = 1_000_000  # bytes, unless the caller says otherwise
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, limit: int = LARGEST, encoding: str | None = None) -> str:
+    """Return the file's text with plain line ends.
+
+    UTF-8, UTF-16 and UTF-32 are recognised, with or without a byte-order mark. Anything else is
+    read as Windows-1252, unless `encoding` says what it is.
+    """
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise Refused("unknown", f"cannot read {path}: {error.strerror}") from None
+    if len(data) > limit:
+        raise Refused("limit", f"{path} is larger than the limit of {limit / 1e6:g} MB")
+    try:
+        text = data.decode(encoding or _encoding(data))
+    except (UnicodeError, LookupError) as error:
+        raise Refused("range", f"{path} is not text ({error}): save it as UTF-8") from None
+    if "\0" in text:
+        raise Refused("range", f"{path} is not a text file: save it as plain text in UTF-8")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    start = data[:4096]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"

@@ -1,0 +1,91 @@
+"""Reads TOML into checked models, with messages that name the file, the key and the nearest choice."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from plants.core.errors import Refused, brief, invalid, unknown
+from softplant.files.text import read_text
+
+_UNITS = {"ms": 1e-3, "s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60}
+_UNITS |= {"h": 3600, "hr": 3600, "hour": 3600, "d": 86400, "day": 86400}
+
+
+def seconds(value: object) -> object:
+    """Read "2 min" or "24 h" as seconds."""
+    if not isinstance(value, str):
+        return value
+    match = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]*)\s*", value.lower())
+    unit = match and (match[2] or "s")
+    factor = unit and (_UNITS.get(unit) or _UNITS.get(unit.removesuffix("s")))
+    if not (match and factor):
+        raise ValueError(f'{brief(value)} is not a time: write seconds, or "2 min", "24 h", "1 d"')
+    return float(match[1]) * factor
+
+
+Seconds = Annotated[float, Field(strict=True), BeforeValidator(seconds)]
+
+
+class Table(BaseModel):
+    """A TOML table that takes only the keys it declares."""
+
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            for key in data:
+                if key not in cls.model_fields:
+                    raise unknown("key", key, cls.model_fields)
+        return data
+
+    @classmethod
+    def parse(cls, data: Mapping[str, Any]) -> Self:
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise invalid(error) from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = ""
+        if re.search("[\u201c\u201d\u2018\u2019\u00a0]", text):
+            hint = "; it holds curly quotes or no-break spaces, where TOML needs plain ones"
+        elif re.search(r'"[^"\n]*\\', text):
+            hint = "; write a Windows path with / or in 'single quotes'"
+        raise Refused("range", f"{path}: not valid TOML: {error}{hint}") from None
+
+
+@contextmanager
+def within(place: object) -> Iterator[None]:
+    """Put the file or key in front of any refusal."""
+    try:
+        yield
+    except Refused as refusal:
+        raise Refused(refusal.kind, f"{place}: {refusal}") from None
+
+
+def flatten(table: object) -> object:
+    """Read `TIC.sp = 1`, which TOML nests, as the tag name "TIC.sp"."""
+    if not isinstance(table, Mapping):
+        return table
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        inner = flatten(value)
+        flat |= (
+            {f"{key}.{k}": v for k, v in inner.items()} if isinstance(inner, dict) else {key: inner}
+        )
+    return flat
+
+
+TagValues = Annotated[dict[str, Any], BeforeValidator(flatten)]

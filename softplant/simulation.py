@@ -1,0 +1,31 @@
+"""Runs a scenario offline."""
+
+from collections.abc import Callable
+
+from server.engine.engine import Engine
+from server.engine.offline import Offline
+from server.engine.table import Row, Sampler
+from softplant.files.scenario import Scenario, Source, load_scenario
+from softplant.result import Result
+
+
+def run_offline(scenario: Scenario, sink: Callable[[Row], object]) -> Engine:
+    """Run to the end, passing each row to `sink`, and return the engine as it stands then."""
+    simulation = Offline(scenario.spec, scenario.events)
+    engine = simulation.engine
+    sample = Sampler(engine, scenario.sample, sink)
+    while engine.time < scenario.duration - 1e-9:
+        sample(engine)
+        simulation.step()
+    sample(engine, last=True)
+    return engine
+
+
+def simulate(scenario: Source) -> Result:
+    """Run a scenario, given as a TOML file or as a dict with the same keys.
+
+    Raises `Refused` for a mistake in it.
+    """
+    rows: list[Row] = []
+    engine = run_offline(load_scenario(scenario), rows.append)
+    return Result.of(engine, rows)
