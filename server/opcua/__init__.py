@@ -1,0 +1,5 @@
+"""OPC UA: the server, and the client that our own processes use.
+
+asyncua supplies the data types, their binary encoding, the secure channel and the standard
+nodes. The services on top of those are written here.
+"""

@@ -1,0 +1,85 @@
+"""Hand-packed OPC UA binary (Part 6, 5.2) for what is sent at every step.
+
+asyncua's general encoder builds a tree of objects per value, at some twenty times the cost.
+"""
+
+import struct
+import time
+from collections.abc import Sequence
+
+from asyncua import ua
+
+from server.opcua.names import NAMESPACE
+
+int32 = struct.Struct("<i").pack
+uint32 = struct.Struct("<I").pack
+int64 = struct.Struct("<q").pack
+
+EMPTY = int32(0)
+"""An array of no elements, or a Good status."""
+NULL = b"\x00"
+"""A Variant that holds nothing, or an empty DiagnosticInfo."""
+_NO_STRING = int32(-1)
+NO_OBJECT = b"\x00\x00\x00"
+_TYPE_ID = struct.Struct("<BBH")
+_RESPONSE_HEADER = struct.Struct("<BBHqIIBi3s")
+RESPONSE_HEADER_SIZE = _RESPONSE_HEADER.size
+_UNIX_EPOCH = 116_444_736_000_000_000
+
+
+def ticks(stamp: float) -> int:
+    """A Unix time in seconds as a DateTime, to the microsecond, which is all most clients keep."""
+    return _UNIX_EPOCH + 10 * round(stamp * 1e6)
+
+
+def byte_string(data: bytes) -> bytes:
+    return int32(len(data)) + data
+
+
+def string(text: str) -> bytes:
+    return byte_string(text.encode(errors="replace"))
+
+
+def array(elements: Sequence[bytes]) -> bytes:
+    return int32(len(elements)) + b"".join(elements)
+
+
+def bytes_variant(data: bytes) -> bytes:
+    return b"\x0f" + byte_string(data)
+
+
+def string_variant(text: str) -> bytes:
+    return b"\x0c" + string(text)
+
+
+def localized(text: str) -> bytes:
+    return b"\x02" + string(text)
+
+
+def own_node_id(name: str) -> bytes:
+    return b"\x03" + struct.pack("<H", NAMESPACE) + string(name)
+
+
+def type_id(encoding: int) -> bytes:
+    return _TYPE_ID.pack(ua.NodeIdType.FourByte, 0, encoding)
+
+
+def extension_object(encoding: int, body: bytes) -> bytes:
+    return type_id(encoding) + b"\x01" + byte_string(body)
+
+
+def request_header(encoding: int, token: bytes) -> bytes:
+    """The start of a request that has no time-out and asks for the reasons of refusals."""
+    reasons = 0x80  # ReturnDiagnostics: each operation's AdditionalInfo
+    fields = struct.pack("<qII", ticks(time.time()), 0, reasons)
+    return type_id(encoding) + token + fields + _NO_STRING + EMPTY + NO_OBJECT
+
+
+def response_header(encoding: int, handle: int, status: int = 0) -> bytes:
+    now = ticks(time.time())
+    return _RESPONSE_HEADER.pack(1, 0, encoding, now, handle, status, 0, 0, NO_OBJECT)
+
+
+def service_result(header: bytes) -> int:
+    """The status in a header that `response_header` made."""
+    return int(_RESPONSE_HEADER.unpack(header)[5])
