@@ -1,0 +1,1 @@
+"""Repetitive control, after Lee, Yun, Won and Lee, and its two applications."""

@@ -1,0 +1,1 @@
+"""Plants that never stand still: they repeat a cycle."""
