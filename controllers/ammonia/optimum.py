@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from plants.ammonia.beds import Array
-from plants.ammonia.column import BED_LIMIT, BYPASS_SPAN, VALVE_SPANS, Design, Operation
+from plants.ammonia.beds import Array, plug_flow
+from plants.ammonia.column import BED_LIMIT, BYPASS_SPAN, VALVE_SPANS, BedModel, Design, Operation
 from plants.ammonia.steady import SteadyState, once_through
 
 FLOW_RANGES = ((5000.0, VALVE_SPANS[0]), *((0.0, span) for span in VALVE_SPANS[1:]))  # kmol/h
@@ -30,15 +30,17 @@ class Limits:
     bypass: float | None = None  # if it cannot be moved
 
 
-def optimum(design: Design, run: Operation, inlet: float, limits: Limits) -> SteadyState | None:
+def optimum(
+    design: Design, run: Operation, inlet: float, limits: Limits, model: BedModel = plug_flow
+) -> SteadyState | None:
     """Search from `run` and bed 1's `inlet`. Returns None if no point meets the limits."""
     from scipy.optimize import minimize
 
     @cache
     def evaluate(point: tuple[float, ...]) -> tuple[SteadyState, Array, Array]:
         *flows, first_inlet = (point * SCALE).tolist()
-        state = once_through(design, replace(run, flows=flows), first_inlet)
-        return state, np.array(_margins(state, limits)), np.array(_mismatches(state, limits))
+        state = once_through(design, replace(run, flows=flows), first_inlet, model)
+        return state, np.array(_margins(state, limits, model)), np.array(_mismatches(state, limits))
 
     low, high = _bounds(limits)
     constraints = [{"type": "ineq", "fun": lambda x: evaluate(tuple(x))[1]}]
@@ -70,7 +72,7 @@ def _bounds(limits: Limits) -> tuple[Array, Array]:
     return low, high
 
 
-def _margins(state: SteadyState, limits: Limits) -> Sequence[float]:
+def _margins(state: SteadyState, limits: Limits, model: BedModel) -> Sequence[float]:
     """What must not be negative."""
     # Flows that cannot be moved may exceed the feed that is on offer by themselves.
     feed = max(limits.total_feed, sum(limits.flows.values()))
@@ -79,7 +81,7 @@ def _margins(state: SteadyState, limits: Limits) -> Sequence[float]:
     if limits.bypass is None:
         return [*margins, state.surplus(LEAST_BYPASS), -state.surplus(BYPASS_SPAN)]
     # With no bypass to control it, the column must be stable by itself.
-    warmer = once_through(state.column.design, state.run, state.inlets[0] + 1)
+    warmer = once_through(state.column.design, state.run, state.inlets[0] + 1, model)
     feedback = 1 + warmer.surplus(limits.bypass) - state.surplus(limits.bypass)
     return [*margins, 100 * (MOST_FEEDBACK - feedback)]
 

@@ -39,7 +39,7 @@ def measurements() -> list[Tag]:
     tags = [thermocouple(name, f"Inlet of bed {name[-1]}") for name in INLETS]
     for name in OUTLETS:
         message = f"Bed {name[-1]} is near the trip"
-        hot = Limit("high", message, BED_LIMIT - 4, deadband=2, priority="high")
+        hot = Limit("high", message, BED_LIMIT - 2.5, deadband=1.5, priority="high")
         tags.append(thermocouple(name, f"Outlet of bed {name[-1]}", hot))
     tags += [thermocouple("TF", "Feed"), thermocouple("TE", "Product, after the exchanger")]
     for name, span, stream in zip(METERS, VALVE_SPANS, STREAMS, strict=True):

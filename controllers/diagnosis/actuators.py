@@ -1,0 +1,80 @@
+"""What is wrong with an actuator, from how its position follows its command."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from controllers.diagnosis.setup import Vector
+from plants.core.tags import Tag
+
+PROBE = 0.08  # of the range: how far from a stuck actuator its command is kept
+KEPT = 30  # reviews
+SETTLING = 4  # reviews that a jump in position takes to pass through the instruments
+STILL = 3  # reviews without movement that make an actuator still
+
+
+@dataclass
+class Travel:
+    """Where a healthy actuator would have been at each review, and where this one was."""
+
+    expected: list[float] = field(default_factory=list)
+    observed: list[float] = field(default_factory=list)
+    stuck_at: float | None = None  # set once it has ignored a clear push
+    side: float = 1.0  # the sign of that push
+
+    def probe(self, tag: Tag) -> float | None:
+        """The command for a stuck actuator: near enough for a gentle release, which still shows."""
+        if self.stuck_at is None:
+            return None
+        offset = self.side * PROBE * (tag.high - tag.low)
+        inside = tag.low <= self.stuck_at + offset <= tag.high
+        return self.stuck_at + (offset if inside else -offset)
+
+    def record(self, tag: Tag, kind: str, expected: float, observed: float, blur: float) -> str:
+        """Add a review and return the kind of fault. Positions within `blur` count as the same."""
+        self.expected = [*self.expected[1 - KEPT :], expected]
+        self.observed = [*self.observed[1 - KEPT :], observed]
+        if self.stuck_at is not None:
+            if abs(observed - self.stuck_at) > 2 * blur:
+                self.stuck_at = None
+        elif self._ignores_push(tag, kind, blur):
+            self.stuck_at = min(max(float(np.mean(self.observed[-STILL:])), tag.low), tag.high)
+            self.side = float(np.sign(expected - observed))
+        if self.stuck_at is not None:
+            return "blocked"
+
+        # It is not blocked if it moved a while ago and is off its command even so.
+        commands, positions = np.array([self.expected, self.observed])[:, SETTLING:]
+        earlier = positions[:-SETTLING]
+        if len(earlier) > 1 and np.ptp(earlier) > blur and abs(expected - observed) > 2 * blur:
+            return _best_model(commands, positions)
+        return kind
+
+    def _ignores_push(self, tag: Tag, kind: str, blur: float) -> bool:
+        if len(self.observed) < STILL or np.ptp(self.observed[-STILL:]) > 2 * blur:
+            return False
+        gaps = np.abs(np.subtract(self.expected[-STILL:], self.observed[-STILL:]))
+        if gaps[-1] > PROBE * (tag.high - tag.low) and gaps[-1] - gaps[0] > 3 * blur:
+            return True
+        at_end = min(self.expected[-1] - tag.low, tag.high - self.expected[-1]) < 2 * blur
+        return kind == "blocked" and at_end and bool(gaps.min() > 4 * blur)
+
+
+def _best_model(commands: Vector, positions: Vector) -> str:
+    """Simulate each kind of fault at a range of sizes, and name the one that fits best."""
+    half_play = np.abs(commands - positions).max() * np.linspace(0.5, 1.5, 21)
+    share = np.geomspace(0.01, 0.7, 21)  # of the gap that a lag closes in one review
+    played = lagged = np.full(21, positions[0])
+    backlash = sluggish = np.zeros(21)
+    for before, command, position in zip(commands, commands[1:], positions[1:], strict=False):
+        played = np.clip(played, command - half_play, command + half_play)
+        lagged = lagged + share * ((before + command) / 2 - lagged)
+        backlash = backlash + (played - position) ** 2
+        sluggish = sluggish + (lagged - position) ** 2
+    factor = commands @ positions / max(commands @ commands, 1e-12)
+    errors = {
+        "backlash": backlash.min(),
+        "sluggish": sluggish.min(),
+        "gain": np.sum((factor * commands - positions) ** 2),
+    }
+    return min(errors, key=errors.__getitem__)

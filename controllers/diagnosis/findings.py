@@ -1,0 +1,89 @@
+"""What the diagnosis believes, and the tags that show it."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from controllers.diagnosis.actuators import Travel
+from controllers.diagnosis.setup import Setup, Vector
+from plants.core.tags import Limit, status
+
+LIMIT = 4.0  # standard deviations beyond which a residual counts as evidence
+
+DIAGNOSIS_TAGS = (
+    status(
+        "diagnosis",
+        "The faults that the controller believes in, as tag:kind",
+        "",
+        visible=False,
+        alarms=(Limit("fault", "The controller has found a fault: see its diagnosis"),),
+    ),
+    status("diagnosis.report", "The findings, their evidence, and the present residuals", {}),
+)
+
+
+@dataclass
+class Candidate:
+    tag: str
+    kind: str
+    size: float | None  # an offset in `unit`; None where the kind has no size
+    unit: str
+
+
+@dataclass
+class Finding:
+    """One fault. It has two candidates where they cannot be told apart."""
+
+    candidates: list[Candidate]
+    since: float  # simulated s
+    evidence: list[dict[str, Any]]
+    sizes: list[float] = field(default_factory=list)  # at the latest reviews
+    small_for: int = 0  # reviews in a row at which the fault seemed to be gone
+    travel: Travel | None = None  # of an actuator
+
+    @property
+    def first(self) -> Candidate:
+        return self.candidates[0]
+
+    @property
+    def certain(self) -> bool:
+        return len(self.candidates) == 1
+
+
+def listed(setup: Setup, residual: Vector, sigma: Vector) -> list[dict[str, Any]]:
+    """The residuals that have a value, each with its limit."""
+    rows = zip(setup.residuals, residual.tolist(), (LIMIT * sigma).tolist(), strict=True)
+    return [
+        {"residual": r.tag.name, "value": _short(value), "limit": _short(limit), "unit": r.tag.unit}
+        for r, value, limit in rows
+        if value == value
+    ]
+
+
+def evidence(setup: Setup, residual: Vector, sigma: Vector) -> list[dict[str, Any]]:
+    """The residuals that are past their limits, the clearest first."""
+    rows = [row for row in listed(setup, residual, sigma) if abs(row["value"]) > row["limit"]]
+    return sorted(rows, key=lambda row: -abs(row["value"]) / row["limit"])
+
+
+def publish(
+    findings: Iterable[Finding], residuals: list[dict[str, Any]], action: Callable[[Finding], str]
+) -> dict[str, Any]:
+    """Return the values of DIAGNOSIS_TAGS. `action` says what is done about a finding."""
+    names, reports = [], []
+    for finding in findings:
+        names += [f"{candidate.tag}:{candidate.kind}" for candidate in finding.candidates]
+        candidates = [
+            {**vars(candidate), "size": candidate.size and _short(candidate.size)}
+            for candidate in finding.candidates
+        ]
+        report = {"candidates": candidates, "since": finding.since, "evidence": finding.evidence}
+        reports.append({**report, "action": action(finding)})
+    return {
+        "diagnosis": ";".join(names),
+        "diagnosis.report": {"findings": reports, "residuals": residuals},
+    }
+
+
+def _short(value: float) -> float:
+    return float(f"{value:.4g}")

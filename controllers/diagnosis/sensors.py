@@ -1,0 +1,43 @@
+"""Faults that show in a sensor's own signal, with no model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from controllers.diagnosis.setup import Vector
+from plants.core.tags import Tag
+
+SIGNAL_KINDS = ("dropout", "frozen", "noise")
+SAMPLES = 30  # that the checks look back over
+FROZEN_SAMPLES = 10
+TOO_NOISY = 4.0  # times the sensor's own noise
+
+# The median size of white noise's second difference, in standard deviations.
+WHITE_ROUGHNESS = 0.6745 * 6**0.5
+
+
+def signal_faults(tags: Sequence[Tag], samples: Vector, known: Sequence[str]) -> dict[str, str]:
+    """Return the kind of fault of each faulty sensor. `samples` has a column for each tag.
+
+    `known` are the sensors already found to be noisy.
+    """
+    faults = {tags[index].name: "dropout" for index in np.flatnonzero(np.isnan(samples).any(0))}
+    if len(samples) < FROZEN_SAMPLES:
+        return faults
+    noise = np.array([tag.noise or np.inf for tag in tags])
+    roughness = np.median(np.abs(np.diff(samples, 2, axis=0)), axis=0) / WHITE_ROUGHNESS / noise
+    roughness = np.nan_to_num(roughness)
+
+    # A constant reading is a fault only where the other sensors show their noise.
+    if np.median(roughness) > 0.4:
+        constant = np.ptp(samples[-FROZEN_SAMPLES:], axis=0) == 0
+        faults |= {tags[index].name: "frozen" for index in np.flatnonzero(constant)}
+
+    # A noisy sensor shakes its loop, and with it other readings: only the worst is blamed.
+    if len(samples) >= SAMPLES:
+        rough = dict(zip((tag.name for tag in tags), roughness.tolist(), strict=True))
+        faults |= {name: "noise" for name in known if rough[name] > TOO_NOISY / 2}
+        worst = max(rough, key=rough.__getitem__)
+        if rough[worst] > TOO_NOISY:
+            faults[worst] = "noise"
+    return faults

@@ -1,0 +1,75 @@
+"""What a controller declares about its plant in order to have it diagnosed."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plants.core.tags import Role, Tag
+
+Vector = NDArray[np.float64]
+
+# effect(tag, size): what a further fault of this size adds to the residuals, once settled.
+Effect = Callable[[str, float], Vector]
+
+
+@dataclass(frozen=True)
+class Residual:
+    """One sensor's reading minus the model's prediction of it."""
+
+    tag: Tag
+    noise: float  # rms of one sample
+    floor: float  # the model's error, which no averaging removes
+    quick: bool = True  # whether a fault shows in it at once, rather than through a slow state
+
+
+@dataclass(frozen=True)
+class Cause:
+    """A tag that can be at fault. Its size is an offset, in the tag's unit."""
+
+    tag: Tag
+    smallest: float  # a smaller offset is allowed for, but not named
+    quick: bool = False  # may be named from the quick residuals alone
+    measured: bool = False  # a disturbance that has a sensor, and is always followed
+
+    @property
+    def role(self) -> Role:
+        return self.tag.role
+
+    @property
+    def first_kind(self) -> str:
+        """The kind of fault that is named until its course tells more."""
+        return {Role.ACTUATOR: "blocked", Role.MEASUREMENT: "bias"}.get(self.role, "step")
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The least and the largest offset that make sense."""
+        tag = self.tag
+        if self.role is Role.DISTURBANCE:
+            return tag.low - tag.start, tag.high - tag.start
+        return tag.low - tag.high, tag.high - tag.low
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Of two causes that cannot be told apart, the model follows the one declared first."""
+
+    residuals: Sequence[Residual]
+    causes: Sequence[Cause]
+    together: Sequence[Sequence[str]] = ()  # sets of more than two causes that often coincide
+
+    @cached_property
+    def cause(self) -> dict[str, Cause]:
+        return {cause.tag.name: cause for cause in self.causes}
+
+    @cached_property
+    def slow(self) -> NDArray[np.bool_]:
+        return np.array([not residual.quick for residual in self.residuals])
+
+    def uncertainty(self, samples: int) -> Vector:
+        """The standard deviation of each healthy residual's mean over this many samples."""
+        noise, floor = np.transpose([(r.noise, r.floor) for r in self.residuals])
+        sigma: Vector = np.hypot(noise / np.sqrt(samples), floor)
+        return sigma
