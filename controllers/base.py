@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 from plants.core.loops import Layout
@@ -50,6 +51,7 @@ class Controller:
     """
 
     tags: Sequence[Tag] = ()
+    starts: Mapping[str, float] = MappingProxyType({})  # setpoints that it starts elsewhere
     transient: Sequence[str] = ()  # attributes that are no state, such as caches
 
     @classmethod

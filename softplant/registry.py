@@ -47,12 +47,12 @@ BUILT_IN: dict[str, tuple[str, dict[str, str]]] = {
         {
             "nonlinear": "controllers.particulate.nonlinear:Nonlinear",
             "hybrid": "controllers.particulate.hybrid:Hybrid",
-            "pi": "controllers.particulate.continuous_pi:ContinuousPI",
+            "pi": PID,
         },
     ),
     "aerosol": (
         "plants.particulate.aerosol:Aerosol",
-        {"pi": "controllers.particulate.aerosol_pi:AerosolPI"},
+        {"pi": PID},
     ),
     "smb": (
         "plants.cyclic.smb:Smb",

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-from pydantic import ValidationError
+if TYPE_CHECKING:
+    from pydantic import ValidationError
 
 Kind = Literal["unknown", "type", "range", "read_only", "state", "rights", "login", "limit"]
 
@@ -39,7 +40,7 @@ def unknown(what: str, name: object, choices: Iterable[str], kind: Kind = "unkno
     return Refused(kind, f"{reason} Choices: {listed or 'none'}")
 
 
-def invalid(error: ValidationError, what: str = "") -> Refused:
+def invalid(error: "ValidationError", what: str = "") -> Refused:
     """Turn pydantic's first complaint into a refusal that names the key."""
     first = error.errors()[0]
     where = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in first["loc"])

@@ -103,6 +103,12 @@ class Alarms:
         alarm.shelved_until, alarm.acknowledged = None, not alarm.active
         return self._changed("unshelved", alarm)
 
+    def announce_changes_from(self, old: "Alarms") -> None:
+        """After a reset or a restore, report each alarm that is not as it was."""
+        for id, alarm in self.all.items():
+            if alarm != old.all[id] and (alarm.listed or old.all[id].listed):
+                self._changed("raised" if alarm.active else "cleared", alarm)
+
     def _find(self, id: str) -> Alarm:
         if id not in self.all:
             raise unknown("alarm", id, self.all)

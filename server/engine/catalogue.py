@@ -36,6 +36,8 @@ class Catalogue:
             _check_wiring(loop, rig)
         controlled = spec.controller is not None
         own = [*plant.tags, *(t for loop in plant.loops for t in _loop_tags(loop, rig, controlled))]
+        starts = spec.controller.starts if spec.controller else {}
+        own = [replace(t, start=starts[t.name]) if t.name in starts else t for t in own]
 
         # A controller is told nothing of disturbances or true values, not even where they start.
         self.layout = Layout(scan, {tag.name: tag for tag in own if tag.visible}, loops)

@@ -82,18 +82,17 @@ def command_batch(engine: Engine, command: str) -> Reply:
 
 @action(Right.OPERATOR)
 def run_optimizer(engine: Engine) -> Reply:
-    """Ask the controller to optimise now. Its advice appears in the tag `advice`."""
-    _need(engine, "optimize", f"the controller {engine.spec.controller_name} has no optimiser")
-    engine.write("optimize", True)
-    return {"advice": engine.values.get("advice", {})}
+    """Ask the controller to optimise. Returns the tag `optimizer`, whose `run` then goes up."""
+    _need(engine, "optimizer.run", f"the controller {engine.spec.controller_name} has no optimiser")
+    engine.write("optimizer.run", True)
+    return dict(engine.values["optimizer"])
 
 
 @query()
 def get_diagnosis(engine: Engine) -> Reply:
     """Return what the controller believes is wrong, with its evidence."""
     _need(engine, "diagnosis", f"the controller {engine.spec.controller_name} makes no diagnosis")
-    evidence = engine.values.get("diagnosis.evidence", {})
-    return {"diagnosis": engine.values["diagnosis"], "evidence": evidence}
+    return {"diagnosis": engine.values["diagnosis"], **engine.values.get("diagnosis.report", {})}
 
 
 @action(Right.OPERATOR)

@@ -91,9 +91,17 @@ def read_config(path: Path) -> Config:
     return config
 
 
-def config_of(names: Sequence[str]) -> Config:
-    """The config for plants named on the command line: the demo if none, every one for "all"."""
-    chosen = registry.PROCESSES if list(names) == ["all"] else names or registry.DEMO
+def choose_config(names: Sequence[str] | None, path: Path | None) -> Config:
+    """The config that a command line asks for: a file, named plants, "all", or else the demo."""
+    if path and names:
+        raise Refused("range", "give either plant names or --config, not both")
+    if path:
+        return read_config(path)
+    chosen = registry.PROCESSES if list(names or ()) == ["all"] else names or registry.DEMO
     config = Config.parse({"plants": [{"plant": name} for name in chosen]})
     config.check_names()
     return config
+
+
+def load_specs(config: Config, folder: Path) -> list[PlantSpec]:
+    return [table.load(folder) for table in config.plants]

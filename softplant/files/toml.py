@@ -72,7 +72,7 @@ def within(place: object) -> Iterator[None]:
     try:
         yield
     except Refused as refusal:
-        raise Refused(refusal.kind, f"{place}: {refusal}") from None
+        raise Refused(refusal.kind, f"{place}: {refusal}" if place else refusal.reason) from None
 
 
 def flatten(table: object) -> object:

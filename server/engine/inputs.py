@@ -1,0 +1,22 @@
+"""Everything that reaches a live engine between two steps. A record of these reproduces a run."""
+
+from typing import Any
+
+from server.engine.commands import ENGINE_COMMANDS
+from server.engine.engine import Engine
+
+
+def apply_input(engine: Engine, kind: str, payload: Any) -> None:
+    match kind:
+        case "answer":
+            engine.accept(payload)
+        case "command":
+            ENGINE_COMMANDS[payload["name"]](engine, payload["args"])
+        case "silent":
+            engine.supervision.report_controller(engine, payload)
+        case "remote_lost":
+            engine.supervision.report_remote_lost(engine, payload)
+        case "storage":  # why nothing can be stored, or None once it can again
+            engine.alarms.set("storage", payload is not None, engine.time, payload)
+        case _:
+            raise ValueError(f"unknown input {kind!r}")

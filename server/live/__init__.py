@@ -1,0 +1,1 @@
+"""Plants on the wall clock: pacing, the watchdog and the controller process."""

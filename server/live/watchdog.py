@@ -1,0 +1,49 @@
+"""Times the controller and outside PLCs by the wall clock."""
+
+from collections.abc import Iterator
+from time import monotonic
+from typing import Any
+
+from server.engine.engine import Engine
+from server.live.clock import Clock
+from server.live.port import Port
+
+START_UP = 60.0  # s that a controller gets for its first answer, which may include compiling
+LOCK_STEP = 10.0  # s at least in lock-step, where a scan includes its solves
+REMOTE = 5.0  # s at least that an outside PLC may go without a write
+STALL = 1.0  # s between checks that show the server itself was held up
+
+
+class Watchdog:
+    def __init__(self, timeout: float) -> None:
+        self.timeout = timeout
+        self.checked = self.excused = monotonic()
+        self.written: dict[str, float] = {}  # when each loop in remote was last written
+
+    def check(
+        self, engine: Engine, port: Port, clock: Clock, now: float
+    ) -> Iterator[tuple[str, Any]]:
+        """Yield an input for the engine for each party that has been silent too long."""
+        if now - self.checked > STALL:
+            self.excused = now  # answers may be waiting unread
+        self.checked = now
+
+        if port.unanswered_since is not None and not engine.supervision.silent:
+            allowed = max(self.timeout, LOCK_STEP if clock.lock_step else 0.0)
+            allowed = allowed if port.heard else max(allowed, START_UP)
+            if now - max(port.unanswered_since, self.excused) > allowed:
+                yield "silent", True
+
+        allowed = max(self.timeout, REMOTE, 3 * engine.period / clock.speed)
+        for loop in engine.loops:
+            if engine.values[f"{loop}.mode"] != "remote" or clock.paused:
+                self.written.pop(loop, None)
+            elif now - max(self.written.setdefault(loop, now), self.excused) > allowed:
+                if loop not in engine.supervision.remote_lost:
+                    yield "remote_lost", loop
+
+    def note_write(self, engine: Engine, tag: str) -> None:
+        if loop := engine.catalogue.loop_of_actuator.get(tag) or engine.catalogue.loop_of_mode.get(
+            tag
+        ):
+            self.written.pop(loop.name, None)

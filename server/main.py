@@ -1,0 +1,22 @@
+"""The `server` process: the plants, and everything that serves or stores them."""
+
+import gc
+import logging
+from contextlib import AsyncExitStack
+
+from server.live.commands import get_clock
+from server.live.site import Site
+from server.opcua.server import OpcUaServer
+
+log = logging.getLogger(__name__)
+
+
+async def serve(site: Site) -> None:
+    """Run until cancelled."""
+    async with AsyncExitStack() as stack:
+        await stack.enter_async_context(OpcUaServer(site, site.settings))
+        for name, runner in site.plants.items():
+            if note := get_clock(runner)["note"]:
+                log.warning("%s: %s", name, note)
+        gc.freeze()  # a full collection of what start-up built would hold up the scans
+        await site.run()

@@ -1,0 +1,25 @@
+"""How one server process is set up."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class ServerSettings:
+    state_dir: Path
+    host: str = "127.0.0.1"
+    opcua_port: int = 4840  # 0 takes a free one
+    modbus_port: int | None = None
+    speed: float | None = None  # stands in for every plant's own
+    lock_step: bool = False
+    watchdog: float = 2.0  # wall-clock seconds that a controller may leave an image unanswered
+
+    anonymous_writes: bool = False  # also on an address that is not loopback
+    hostnames: tuple[str, ...] = ()  # advertised to clients, and named in the certificate
+    certificate: Path | None = None
+    private_key: Path | None = None
+    encrypted_only: bool = False
+
+    fresh: bool = False  # start from time zero instead of the stored state
+    history_days: float = 7.0
+    record: Path | None = None  # a folder for recordings that `softplant replay` reproduces

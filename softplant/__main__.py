@@ -1,0 +1,3 @@
+from softplant.cli import main
+
+main()

@@ -1,0 +1,56 @@
+"""The command line. Each command is the function of its name in the module of its name."""
+
+import os
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from plants.core.errors import Refused
+
+COMMANDS = (
+    *("up", "run", "plants", "identify", "campaign", "replay"),
+    *("server", "controller", "api", "health", "users", "nodeset", "modbus_map"),
+)
+
+
+def main() -> None:
+    # The matrices are small: a thread pool would only take time from the other processes.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+    app = typer.Typer(
+        help="A real-time soft PLC with simulated process plants.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    app.callback()(_options)
+    asked = sys.argv[1].replace("-", "_") if sys.argv[1:] else ""
+    for name in [asked] if asked in COMMANDS else COMMANDS:
+        command = getattr(import_module(f"softplant.cli.{name}"), name)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command()(command)
+    try:
+        app(prog_name="softplant")
+    except Refused as refusal:
+        print(f"softplant: {refusal}", file=sys.stderr)
+        sys.exit(2)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print("softplant", version("softplant"))
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass

@@ -1,0 +1,23 @@
+"""`softplant controller`"""
+
+from typing import Annotated
+
+from typer import Argument
+
+from softplant import process
+from softplant.cli import options as o
+
+
+def controller(
+    plant: Annotated[str, Argument(help="The plant's name on the server.")],
+    opcua_url: o.OpcUaUrl = o.OPCUA_URL,
+    state_dir: o.StateDir = o.STATE_DIR,
+) -> None:
+    """Run only one plant's controller, whichever the server has configured for it."""
+    process.prepare(f"controller {plant}")
+    from server.live.controller_process import ControllerProcess
+    from server.opcua.client import service_credentials
+    from softplant.registry import load_controller
+
+    running = ControllerProcess(plant, load_controller)
+    process.run_until_signalled(running.run(opcua_url, service_credentials(state_dir)))

@@ -1,0 +1,60 @@
+"""`softplant server`"""
+
+from pathlib import Path
+
+from softplant import process
+from softplant.cli import options as o
+from softplant.ports import require_free
+
+
+def server(
+    plants: o.Plants = None,
+    config: o.ConfigFile = None,
+    host: o.Host = o.LOOPBACK,
+    opcua_port: o.OpcUaPort = o.OPCUA_PORT,
+    modbus_port: o.ModbusPort = None,
+    hostnames: o.Hostnames = None,
+    speed: o.Speed = None,
+    lock_step: o.LockStep = False,
+    watchdog: o.Watchdog = 2.0,
+    state_dir: o.StateDir = o.STATE_DIR,
+    fresh: o.Fresh = False,
+    history_days: o.HistoryDays = 7.0,
+    record: o.Record = None,
+    anonymous_writes: o.AnonymousWrites = False,
+    encrypted_only: o.EncryptedOnly = False,
+    certificate: o.Certificate = None,
+    private_key: o.PrivateKey = None,
+) -> None:
+    """Run only the plants and their OPC UA server."""
+    process.prepare("server")
+    from server.live.site import Site
+    from server.main import serve
+    from server.settings import ServerSettings
+    from softplant.files.config import choose_config, load_specs
+    from softplant.files.toml import within
+
+    chosen = choose_config(plants, config)
+    require_free(host, opcua_port, "--opcua-port")
+    if modbus_port:
+        require_free(host, modbus_port, "--modbus-port")
+    settings = ServerSettings(
+        state_dir=state_dir,
+        host=host,
+        opcua_port=opcua_port,
+        modbus_port=modbus_port,
+        speed=speed,
+        lock_step=lock_step,
+        watchdog=watchdog,
+        anonymous_writes=anonymous_writes,
+        hostnames=tuple(hostnames or ()),
+        certificate=certificate,
+        private_key=private_key,
+        encrypted_only=encrypted_only,
+        fresh=fresh,
+        history_days=history_days,
+        record=record,
+    )
+    with within(config):
+        site = Site(load_specs(chosen, config.parent if config else Path()), settings)
+    process.run_until_signalled(serve(site))

@@ -1,0 +1,144 @@
+"""`softplant up`"""
+
+import asyncio
+import contextlib
+import json
+import ssl
+from collections.abc import Sequence
+from typing import Any
+
+from typer import Exit
+
+from plants.core.errors import Refused
+from softplant import process
+from softplant.cli import options as o
+from softplant.ports import reachable, require_free
+from softplant.supervisor import Child, StartFailed, Supervisor
+
+PATIENCE = 90.0  # s after which the addresses are printed although something is unhealthy
+
+
+def up(
+    plants: o.Plants = None,
+    config: o.ConfigFile = None,
+    host: o.Host = o.LOOPBACK,
+    opcua_port: o.OpcUaPort = o.OPCUA_PORT,
+    http_port: o.HttpPort = o.HTTP_PORT,
+    modbus_port: o.ModbusPort = None,
+    hostnames: o.Hostnames = None,
+    speed: o.Speed = None,
+    lock_step: o.LockStep = False,
+    watchdog: o.Watchdog = 2.0,
+    state_dir: o.StateDir = o.STATE_DIR,
+    fresh: o.Fresh = False,
+    history_days: o.HistoryDays = 7.0,
+    record: o.Record = None,
+    anonymous_writes: o.AnonymousWrites = False,
+    encrypted_only: o.EncryptedOnly = False,
+    certificate: o.Certificate = None,
+    private_key: o.PrivateKey = None,
+    tls: o.Tls = False,
+    tls_certificate: o.TlsCertificate = None,
+    tls_key: o.TlsKey = None,
+) -> None:
+    """Run plants, their controllers, the OPC UA server, the REST API and the screen."""
+    process.prepare("softplant")
+    ports = {"--opcua-port": opcua_port, "--http-port": http_port, "--modbus-port": modbus_port}
+    _require_ports(host, {option: port for option, port in ports.items() if port})
+
+    endpoint = f"opc.tcp://{reachable(host)}:{opcua_port}"
+    client = _flags(opcua_url=endpoint, state_dir=state_dir)
+    listener = _flags(host=host, hostname=hostnames, anonymous_writes=anonymous_writes)
+    server = ["server", *(plants or ()), *listener]
+    server += _flags(config=config, opcua_port=opcua_port, modbus_port=modbus_port)
+    server += _flags(speed=speed, lock_step=lock_step, watchdog=watchdog)
+    server += _flags(state_dir=state_dir, history_days=history_days, record=record)
+    server += _flags(
+        encrypted_only=encrypted_only, certificate=certificate, private_key=private_key
+    )
+    api = ["api", *client, *listener, *_flags(http_port=http_port)]
+    api += _flags(tls=tls, tls_certificate=tls_certificate, tls_key=tls_key)
+
+    secure = bool(tls or tls_certificate)
+    web = f"{'https' if secure else 'http'}://{reachable(host)}:{http_port}"
+    addresses = {"Screen": web, "REST": f"{web}/docs", "OPC UA": endpoint}
+    if modbus_port:
+        addresses["Modbus"] = f"{reachable(host)}:{modbus_port}"
+
+    from softplant.files.config import choose_config
+
+    tables = choose_config(plants, config).plants
+    children = [Child("server", server, _flags(fresh=fresh)), Child("api", api)] + [
+        Child(f"controller {table.label}", ["controller", table.label, *client], essential=False)
+        for table in tables
+        if table.controller != "none"
+    ]
+
+    async def announce() -> None:
+        problem = await _until_healthy(reachable(host).strip("[]"), http_port, secure)
+        state = f"running, but not healthy ({problem})" if problem else "ready"
+        print(f"softplant is {state}: {', '.join(table.label for table in tables)}")
+        print(*(f"  {name:8}{address}" for name, address in addresses.items()), sep="\n")
+        print("Stop it with Ctrl-C.", flush=True)
+
+    try:
+        process.run_until_signalled(_supervise(children, announce))
+    except StartFailed as failure:
+        raise Exit(failure.status) from None
+
+
+async def _supervise(children: Sequence[Child], announce: Any) -> None:
+    supervisor = Supervisor()
+
+    async def start() -> None:
+        await announce()
+        supervisor.started = True
+
+    for child in children:
+        supervisor.start(child)
+    starting = asyncio.create_task(start())
+    try:
+        await supervisor.watch()
+    finally:
+        starting.cancel()
+        await supervisor.stop()
+
+
+async def _until_healthy(host: str, port: int, secure: bool) -> str | None:
+    """Ask our own API until it is healthy. Return its last complaint if patience runs out."""
+    context = None
+    if secure:  # only to learn that our own child is up: nothing is sent or trusted
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    problem = "the API does not answer"
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(PATIENCE):
+            while True:
+                with contextlib.suppress(OSError, ValueError):
+                    reader, writer = await asyncio.open_connection(host, port, ssl=context)
+                    with contextlib.closing(writer):
+                        writer.write(b"GET /healthz HTTP/1.0\r\nHost: localhost\r\n\r\n")
+                        head, _, body = (await reader.read()).partition(b"\r\n\r\n")
+                    if head[9:12] == b"200":
+                        return None
+                    problem = str(json.loads(body).get("detail", problem))
+                await asyncio.sleep(0.1)
+    return problem
+
+
+def _require_ports(host: str, ports: dict[str, int]) -> None:
+    if len(set(ports.values())) < len(ports):
+        raise Refused("range", f"{' and '.join(ports)} need different ports")
+    for option, port in ports.items():
+        require_free(host, port, option)
+
+
+def _flags(**options: object) -> list[str]:
+    """Spell options as a command line, leaving out those that are not set."""
+    words = []
+    for name, given in options.items():
+        flag = "--" + name.replace("_", "-")
+        for value in given if isinstance(given, list) else [given]:
+            if value is not None and value is not False:
+                words.append(flag if value is True else f"{flag}={value}")
+    return words

@@ -1,0 +1,85 @@
+"""Starts our processes, starts again those that die, and leaves none behind."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import sys
+from collections.abc import AsyncIterator, Sequence
+from dataclasses import dataclass
+from time import monotonic
+
+from softplant.process import GRACE, SUPERVISED
+
+log = logging.getLogger(__name__)
+
+MISTAKE = 2  # the exit status for a mistake of the user's, which the child has explained
+FIRST_PAUSE, LONGEST_PAUSE = 0.1, 10.0  # s before a restart
+STEADY = 5.0  # s of running after which a death counts as the first
+
+
+class StartFailed(Exception):
+    def __init__(self, status: int) -> None:
+        self.status = status
+
+
+@dataclass
+class Child:
+    name: str
+    arguments: Sequence[str]  # of the `softplant` command
+    first_arguments: Sequence[str] = ()  # added at its first start only
+    essential: bool = True  # if it dies during start-up, there is no point in going on
+
+
+@contextlib.asynccontextmanager
+async def spawned(arguments: Sequence[str]) -> AsyncIterator[asyncio.subprocess.Process]:
+    """Run `softplant` as a child, which ends when its standard input closes: at the latest with us."""
+    child = await asyncio.create_subprocess_exec(
+        *(sys.executable, "-P", "-m", "softplant", *arguments),
+        stdin=asyncio.subprocess.PIPE,
+        env=os.environ | {SUPERVISED: "1"},
+        start_new_session=True,  # Ctrl-C reaches only the supervisor, which stops them in order
+    )
+    try:
+        yield child
+    finally:
+        assert child.stdin
+        child.stdin.close()
+        try:
+            await asyncio.wait_for(child.wait(), GRACE + 1)
+        except TimeoutError:
+            child.kill()
+            await child.wait()
+
+
+class Supervisor:
+    def __init__(self) -> None:
+        self.started = False  # whether all has been up once
+        self.tasks: list[asyncio.Task[None]] = []
+
+    def start(self, child: Child) -> None:
+        self.tasks.append(asyncio.create_task(self._keep(child)))
+
+    async def watch(self) -> None:
+        """Wait for ever, or raise `StartFailed`."""
+        for ended in asyncio.as_completed(self.tasks):
+            await ended
+
+    async def stop(self) -> None:
+        for task in reversed(self.tasks):
+            task.cancel()
+        await asyncio.gather(*self.tasks, return_exceptions=True)
+
+    async def _keep(self, child: Child) -> None:
+        pause, extra = FIRST_PAUSE, child.first_arguments
+        while True:
+            began = monotonic()
+            async with spawned([*child.arguments, *extra]) as running:
+                status = await running.wait()
+            if not self.started and status > 0 and (child.essential or status == MISTAKE):
+                raise StartFailed(status)
+            pause = FIRST_PAUSE if monotonic() - began > STEADY else min(2 * pause, LONGEST_PAUSE)
+            cause = f"signal {-status}" if status < 0 else f"status {status}"
+            log.warning("%s ended with %s; starting it again in %.1f s", child.name, cause, pause)
+            extra = ()
+            await asyncio.sleep(pause)
