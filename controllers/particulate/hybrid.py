@@ -1,0 +1,142 @@
+"""Hybrid predictive control: an MPC, a bounded Lyapunov law to fall back on, and a supervisor.
+
+The MPC performs well but promises nothing. The bounded law makes V fall throughout V <= 0.08. The
+supervisor lets the MPC run, and latches to the bounded law if a solve fails or is late, or if V,
+having been well inside that region, rises again. The chapter outlines the idea; the design is ours.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from controllers.base import Controller, Image
+from controllers.jobs import Job
+from controllers.particulate import mpc
+from controllers.particulate.handover import Handover
+from controllers.particulate.lyapunov import target_at
+from controllers.particulate.model import MODEL_TAGS, groups
+from plants.core.numerics import Array
+from plants.core.tags import Limit, command, status, tuning
+from plants.particulate import moments
+from plants.particulate.continuous import MOMENTS, NOMINAL
+from plants.particulate.moments import RESIDENCE_TIME
+
+NOMINAL_STEADY_STATE = {"x0": 0.047124, "x1": 0.028258}  # unstable, at the nominal feed
+REGION = 0.08  # of V; found by sampling about the nominal steady state, not proved
+ARMED_BELOW = 0.06
+SAMPLE = 180.0  # s between solves
+LEAST_PATIENCE = 5  # scans that a solve may take
+HANDOVER_LAG = 180.0  # s
+
+OUTSIDE = Limit("high", "The state is outside the fall-back's region", REGION, deadband=0.005)
+LATCHED = Limit("fallback", "The MPC has been replaced by the fall-back law", priority="high")
+POLICIES = ("supervised", "mpc", "fallback")
+
+
+def solve(z: Array, settings: mpc.Settings, broken: bool) -> float:
+    if broken:
+        raise ArithmeticError("mpc.fail is set")
+    return mpc.first_move(z, settings)
+
+
+class Hybrid(Controller):
+    """Holds an unstable steady state with a narrow range of feed."""
+
+    starts: ClassVar[Mapping[str, Any]] = {"XIC.sp": NOMINAL_STEADY_STATE["x0"]}
+    tags = (
+        tuning("XIC.umax", "Feed range about the steady state's, in u", 0.2, "", 0.01, 1),
+        tuning("mpc.horizon", "Moves predicted, 180 s each", 20, "", 1, 100),
+        tuning("mpc.weight", "Cost of a move against the state's", 10.0, "", 1e-3, 1e6),
+        tuning("mpc.terminal", "End the horizon with the cost V", True),
+        tuning("mpc.fail", "Make every solve fail, to try the supervisor", False),
+        tuning("supervisor.policy", "Supervised, or one law alone", POLICIES[0], choices=POLICIES),
+        *MODEL_TAGS,
+        status("V", "Lyapunov function", 0.0, "", 0, 1, alarms=(OUTSIDE,)),
+        status("supervisor", "The law in charge: mpc or fallback", "mpc"),
+        status("supervisor.reason", "Why the MPC was replaced", "", alarms=(LATCHED,)),
+        command("supervisor.reset", "Give control back to the MPC"),
+    )
+
+    def start(self) -> None:
+        self.k = MOMENTS.index(self.layout.loops["XIC"].measurements[0])
+        self.job = Job(solve)
+        self.handover = Handover(HANDOVER_LAG)
+        self.aim: tuple[float, ...] = ()
+        self.reason = ""
+        self.holding = False
+        self._rearm()
+
+    def warm_up(self) -> None:
+        sp = NOMINAL_STEADY_STATE["x0"]
+        target = target_at(0, sp, NOMINAL)
+        target.bounded_move(target.x, 0.2)
+        solve(np.ones(5), mpc.Settings(0, sp, NOMINAL, 0.05, 20, 10.0, True, 0.2), False)
+
+    def scan(self, image: Image) -> Mapping[str, Any]:
+        aim = (image.setpoint("XIC"), *groups(image))
+        if image["supervisor.reset"]:
+            self.reason = ""
+        if image["supervisor.reset"] or aim != self.aim or self.holding:
+            self.aim = aim
+            self._rearm()
+        outputs = self._control(image) if image.good(*MOMENTS, "c") else {}
+        self.holding = "c0" not in outputs
+        law = "fallback" if self._falling_back(image) else "mpc"
+        return outputs | {"supervisor": law, "supervisor.reason": self.reason}
+
+    def _control(self, image: Image) -> dict[str, Any]:
+        x = np.array([*(image[name] for name in MOMENTS), moments.scaled_solute(image["c"])])
+        x = x.clip(0.0, [100, 100, 100, 0.9, 100])
+        target = target_at(self.k, image.setpoint("XIC"), groups(image))
+        V = target.V(x)
+        if "XIC" not in image.engaged:
+            return {"V": V}
+        if not self._falling_back(image):
+            self._run_mpc(image, target.z(x), V)
+        if self._falling_back(image) or self.move is None:
+            move = target.bounded_move(x, image["XIC.umax"])
+        else:
+            move = self.move
+        feed = moments.feed_concentration(target.u + move)
+        take_over = self.holding or "XIC" in image.entering
+        return {"V": V, "c0": self.handover.blend(image, "c0", feed, take_over)}
+
+    def _run_mpc(self, image: Image, z: Array, V: float) -> None:
+        scans = max(round(SAMPLE / image.dt), 1)
+        if self.waited >= scans and not self.job.busy:
+            self.lowest = min(self.lowest, V)
+            if self.lowest <= ARMED_BELOW and 1.2 * self.lowest + 0.005 < V:
+                self._give_up(image, "V is rising under the MPC")
+            tuned = (image[name] for name in ("mpc.horizon", "mpc.weight", "mpc.terminal"))
+            period = scans * image.dt / RESIDENCE_TIME
+            aim = (self.k, image.setpoint("XIC"), groups(image))
+            self.job.submit(
+                image, z, mpc.Settings(*aim, period, *tuned, image["XIC.umax"]), image["mpc.fail"]
+            )
+            self.waited = 0
+        # In real time an answer takes a scan or more. It is late only once the next is due,
+        # counting the scans that this controller has run, so that a stall does not blame the solver.
+        if outcome := self.job.poll(image):
+            if outcome.error:
+                self._give_up(image, f"the solver failed: {outcome.error}")
+            else:
+                self.move = outcome.value
+        elif self.job.busy and self.waited >= max(scans, LEAST_PATIENCE):
+            self._give_up(image, "the solver was late")
+        self.waited += 1
+
+    def _give_up(self, image: Image, reason: str) -> None:
+        if image["supervisor.policy"] == "supervised":
+            self.reason = self.reason or reason
+
+    def _falling_back(self, image: Image) -> bool:
+        policy = image["supervisor.policy"]
+        return bool(policy == "fallback" or (policy == "supervised" and self.reason))
+
+    def _rearm(self) -> None:
+        self.job.cancel()
+        self.lowest = math.inf  # of V under the MPC
+        self.waited: float = math.inf  # scans since the last solve began
+        self.move: float | None = None  # the MPC's; until it has one, the fall-back stands in

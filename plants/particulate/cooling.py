@@ -1,0 +1,145 @@
+"""A batch cooling crystallizer: the moment model (2.15), corrected, in mm, h, kg/m3 and K.
+
+    G = k1 (c - cs) exp(-Eg q)        q = (1/T - 1/298.15)/R        eps = 1 - (4/3) pi mu3
+    dmu0/dt = eps k2 exp(-k3/(c/cs - 1)^2 - Eb q)                   dmuk/dt = k G mu(k-1)
+    dc/dt = -4 pi G mu2 (rho - c)/eps
+    dT/dt = -(rho dH/(rho_s Cp)) 4 pi G mu2 - K (T - Tj)
+
+As printed, dc/dt lacks the factor k1 exp(-Eg/RT), without which solute is not conserved, and one
+symbol stands for both the crystals' density rho and the slurry's rho_s.
+"""
+
+from math import exp, pi
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from plants.batch import BatchParameters, BatchPlant, batch_tags
+from plants.core.base import Inputs, parameter
+from plants.core.loops import loop
+from plants.core.numerics import Array, kernel, rk4
+from plants.core.tags import Tag, actuator, measurement, status
+
+R = 8.314  # J/(mol K)
+REFERENCE = 298.15  # K
+JACKET_RANGE = (278.15, 323.15)  # K; chosen
+SOLUTE, TEMPERATURE = 4, 5  # in the state, after mu0..mu3
+
+
+class Model(NamedTuple):
+    """The constants of the equations above, as the kernels take them."""
+
+    k1: float
+    k2: float
+    k3: float
+    Eg: float
+    Eb: float
+    cs: float
+    cs_slope: float
+    rho: float
+    dH: float
+    rho_s: float
+    Cp: float
+    K: float
+
+
+class CoolingParameters(BatchParameters):
+    c_start: float = parameter(1030.0, "kg/m3", "Concentration of the charge", ge=900, le=1100)
+    T0: float = parameter(308.15, "K", "Temperature of the charge", ge=278.15, le=323.15)
+    length: float = parameter(21600.0, "s", "Length of a batch", ge=600, le=259200)
+    k1: float = parameter(5.065e-2, "mm m3/(kg h)", "Growth constant", "unverified", ge=0, le=0.5)
+    k2: float = parameter(7.958, "1/(mm3 h)", "Nucleation constant", "unverified", ge=0, le=100)
+    k3: float = parameter(1.217e-3, "", "Nucleation barrier", "unverified", ge=0, le=1)
+    Eg: float = parameter(20000.0, "J/mol", "Activation energy of growth", ge=0, le=1e5)
+    Eb: float = parameter(40000.0, "J/mol", "Activation energy of nucleation", ge=0, le=1e5)
+    cs: float = parameter(980.2, "kg/m3", "Solubility at 298.15 K", "unverified", ge=900, le=1100)
+    cs_slope: float = parameter(4.0, "kg/(m3 K)", "Rise of the solubility", ge=0, le=10)
+    rho: float = parameter(1770.0, "kg/m3", "Crystal density", "unverified", ge=1200, le=5000)
+    dH: float = parameter(-50.0, "kJ/kg", "Heat of crystallization", ge=-300, le=300)
+    rho_s: float = parameter(1300.0, "kg/m3", "Slurry density", ge=800, le=3000)
+    Cp: float = parameter(3.0, "kJ/(kg K)", "Heat capacity of the slurry", ge=1, le=10)
+    K: float = parameter(6.0, "1/h", "Cooling by the jacket, U A/(rho_s Cp V)", gt=0, le=100)
+
+    def constants(self) -> Model:
+        return Model(*(getattr(self, name) for name in Model._fields))
+
+
+@kernel
+def rates(x: Array, Tj: float, p: Model) -> tuple[float, float, float, float, float, float]:
+    """Return the derivative of (mu0, mu1, mu2, mu3, c, T) per hour. Crystals do not dissolve."""
+    mu0, mu1, mu2, mu3, c, T = x
+    q = (1 / T - 1 / REFERENCE) / R
+    cs = p.cs + p.cs_slope * (T - REFERENCE)
+    eps = 1 - 4 / 3 * pi * mu3
+    G = p.k1 * max(c - cs, 0.0) * exp(-p.Eg * q)
+    B = eps * p.k2 * exp(-p.k3 / (c / cs - 1) ** 2 - p.Eb * q) if c > 1.0001 * cs else 0.0
+    solids = 4 * pi * G * mu2  # the rise of the solids fraction
+    dT = -p.rho * p.dH / (p.rho_s * p.Cp) * solids - p.K * (T - Tj)
+    return B, G * mu0, 2 * G * mu1, 3 * G * mu2, -solids * (p.rho - c) / eps, dT
+
+
+@kernel
+def advance(x: Array, Tj: float, hours: float, p: Model) -> Array:
+    """Return the state after that long with the jacket at Tj, in RK4 steps of 5 s at most."""
+    steps = int(hours * 720 - 1e-9) + 1
+    for _ in range(steps):
+        x = rk4(rates, x, hours / steps, Tj, p)
+    return x
+
+
+def charged(c: float, T: float) -> Array:
+    """Return the state of a clear solution."""
+    return np.array([0.0, 0.0, 0.0, 0.0, c, T])
+
+
+def _tags(p: CoolingParameters) -> tuple[Tag, ...]:
+    return (
+        measurement("T", "K", 273.15, 333.15, "Vessel", noise=0.05),
+        measurement("Tj", "K", 273.15, 333.15, "Jacket", noise=0.05),
+        measurement("c", "kg/m3", 850, 1100, "Solute concentration", noise=0.01),
+        measurement("mu0", "1/mm3", 0, 0.2, "Number of crystals", relative_noise=0.005),
+        measurement("mu1", "mm/mm3", 0, 0.1, "Their total size", relative_noise=0.005),
+        measurement("mu2", "mm2/mm3", 0, 0.1, "Their surface over 4 pi", relative_noise=0.005),
+        measurement("mu3", "mm3/mm3", 0, 0.06, "Their volume over 4 pi/3", relative_noise=0.005),
+        measurement("mean_size", "mm", 0, 3, "Mean radius, mu1/mu0", relative_noise=0.005),
+        actuator("jacket", "K", *JACKET_RANGE, "Jacket command", p.T0),
+        *batch_tags(p.length),
+        status("batch.T0", "Temperature of the charge", p.T0, "K", *JACKET_RANGE),
+        status("report.mean_size", "Its final mean radius", 0.0, "mm", 0, 3),
+        status("report.c", "Its final solute concentration", 0.0, "kg/m3", 0, 1100),
+    )
+
+
+class CoolingCrystallizer(BatchPlant):
+    """Batch cooling crystallizer with heat of crystallization."""
+
+    Parameters = CoolingParameters
+    p: CoolingParameters
+    step = 10.0
+    scan = 30.0
+    speed = 120.0
+    no_pulse_test = "a batch has no steady state to pulse around"
+
+    def start(self) -> None:
+        self.tags = _tags(self.p)
+        settings: dict[str, Any] = {"mode": "cascade", "sp_range": JACKET_RANGE}
+        self.loops = (
+            loop("TIC", "T", "jacket", self.p.T0, description="Vessel temperature", **settings),
+        )
+        self.model = self.p.constants()
+        super().start()
+
+    def charge(self) -> None:
+        self.x = charged(self.p.c_start, self.p.T0)
+
+    def process(self, u: Inputs, dt: float) -> None:
+        model = self.model if self.active else self.model._replace(k1=0.0, k2=0.0)
+        self.x = advance(self.x, u["jacket"], dt / 3600, model)
+
+    def results(self) -> dict[str, float]:
+        mu0, mu1, _, _, c, _ = self.x.tolist()
+        return {"mean_size": mu1 / mu0 if mu0 > 0 else 0.0, "c": c}
+
+    def outputs(self, u: Inputs) -> dict[str, Any]:
+        state = dict(zip(("mu0", "mu1", "mu2", "mu3", "c", "T"), self.x.tolist(), strict=True))
+        return state | self.results() | {"Tj": u["jacket"], "batch.T0": self.p.T0} | self.sequence()

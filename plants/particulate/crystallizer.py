@@ -1,0 +1,209 @@
+"""A jacketed batch crystallizer for lysozyme: equations (2.3) to (2.5), in cm, mg, min and degC.
+
+    sigma = ln(C/Cs(T))        B = ka C exp(-kb/sigma^2)        G = kg sigma^g
+    dmu0/dt = B                dmuk/dt = k G mu(k-1), k = 1..4
+    dC/dt = -24 rho kv G mu2   dT/dt = -(U A/(M Cp)) (T - Tj)
+
+The size r is half a crystal's edge, so its volume is kv (2 r)^3; hence 24 = 3 * 2^3. All crystals
+grow at one rate. So the moments close exactly, and the distribution is the history of births,
+shifted by the growth since.
+"""
+
+from math import exp, log
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from plants.batch import BatchParameters, BatchPlant, batch_tags
+from plants.core.base import Inputs, parameter
+from plants.core.loops import loop
+from plants.core.numerics import Array, kernel, rk4
+from plants.core.tags import Axis, Limit, Tag, actuator, disturbance, measurement, profile, status
+
+# Growth stops below the window and needles form above it. Leaving it changes no equation.
+SIGMA_WINDOW = (1.73, 2.89)  # unverified
+T_WINDOW = (4.0, 22.0)  # degC; unverified
+JACKET_RANGE = (3.0, 22.0)  # degC; chosen
+JACKET_RATE = 0.5 / 60  # K/s; chosen
+
+# The state is mu0..mu4 and then these. GROWN is the size of a crystal born at the batch's start.
+SOLUTE, TEMPERATURE, GROWN = 5, 6, 7
+MICRONS = 1e4  # in a cm
+MOMENT_RANGES = (2e4, 200.0, 2.0, 0.02, 4e-4)
+MOMENT_NOISE, SOLUTE_NOISE, TEMPERATURE_NOISE = 0.02, 0.1, 0.05  # share, mg/cm3, K; chosen
+BINS = np.linspace(0.0, 400.0, 101)  # um
+
+
+class Model(NamedTuple):
+    """The constants of the equations above, as the kernels take them."""
+
+    ka: float
+    kb: float
+    kg: float
+    g: float
+    uptake: float  # 24 rho kv, mg/cm3
+    lag: float  # M Cp/(U A), min
+
+
+class CrystallizerParameters(BatchParameters):
+    C0: float = parameter(50.0, "mg/cm3", "Protein concentration of the charge", ge=1, le=60)
+    T0: float = parameter(15.0, "degC", "Temperature of the charge", ge=4, le=22)
+    length: float = parameter(86400.0, "s", "Length of a batch", ge=3600, le=259200)
+    ka: float = parameter(1044.4, "1/(min mg)", "Nucleation constant", "unverified", ge=0, le=1e5)
+    kb: float = parameter(51.33, "", "Nucleation barrier", "unverified", ge=10, le=200)
+    kg: float = parameter(1.88706e-7, "cm/min", "Growth constant", ge=0, le=1e-5)
+    g: float = parameter(5.169, "", "Order of growth", "unverified", ge=1, le=7)
+    kv: float = parameter(0.54, "", "Volume shape factor", "unverified", gt=0, le=2)
+    rho: float = parameter(1400.0, "mg/cm3", "Crystal density", "unverified", ge=500, le=5000)
+    U: float = parameter(1800.0, "kJ/(m2 h K)", "Heat transfer", "unverified", gt=0, le=1e5)
+    A: float = parameter(0.25, "m2", "Cooled area", "unverified", gt=0, le=1e3)
+    M: float = parameter(10.0, "kg", "Mass of solvent", "unverified", ge=0.1, le=1e5)
+    Cp: float = parameter(4.13, "kJ/(kg K)", "Heat capacity", "unverified", ge=1, le=10)
+
+    def constants(self) -> Model:
+        lag = 60 * self.M * self.Cp / (self.U * self.A)
+        return Model(self.ka, self.kb, self.kg, self.g, 24 * self.rho * self.kv, lag)
+
+    def model_post_init(self, context: Any) -> None:
+        if (lag := self.constants().lag) < 1:
+            raise ValueError(f"the vessel's lag M Cp/(U A) must be 1 min or more, not {lag:.2g}")
+
+
+@kernel
+def solubility(T: float) -> float:
+    """Return Cs in mg/cm3, equation (2.5). It is lowest at 3.36 degC."""
+    return 1.0036e-3 * T**3 + 1.4059e-2 * T**2 - 0.12835 * T + 3.4613
+
+
+@kernel
+def supersaturation(x: Array) -> float:
+    return log(x[SOLUTE] / solubility(x[TEMPERATURE]))
+
+
+@kernel
+def rates(x: Array, Tj: float, p: Model) -> tuple[float, ...]:
+    """Return the state's derivative per minute. Crystals do not dissolve."""
+    mu0, mu1, mu2, mu3, _, C, T, _ = x
+    sigma = supersaturation(x)
+    B = G = 0.0
+    if sigma >= 0.1:
+        B, G = p.ka * C * exp(-p.kb / sigma**2), p.kg * sigma**p.g
+    dC, dT = -p.uptake * G * mu2, (Tj - T) / p.lag
+    return B, G * mu0, 2 * G * mu1, 3 * G * mu2, 4 * G * mu3, dC, dT, G
+
+
+@kernel
+def advance(x: Array, Tj: float, minutes: float, p: Model) -> Array:
+    """Return the state after one RK4 step with the jacket at Tj."""
+    return rk4(rates, x, minutes, Tj, p)
+
+
+def mean_size(x: Array) -> float:
+    """Return the volume-mean size r43 = mu4/mu3 in um; 0 while there are no crystals."""
+    mu3, mu4 = x[3:5]
+    return float(MICRONS * mu4 / mu3) if mu3 > 0 else 0.0
+
+
+def _window(what: str, window: tuple[float, float], deadband: float) -> tuple[Limit, Limit]:
+    shared: dict[str, Any] = {"deadband": deadband, "delay": 300.0, "when": "batch.active"}
+    return (
+        Limit("low", f"{what} is below the quality window", below=window[0], **shared),
+        Limit("high", f"{what} is above the quality window", above=window[1], **shared),
+    )
+
+
+def _moment(k: int) -> Tag:
+    unit = ("1/cm3", "cm/cm3", "cm2/cm3", "cm3/cm3", "cm4/cm3")[k]
+    description = f"Moment {k} of the size distribution" if k else "Number of crystals"
+    return measurement(
+        f"mu{k}", unit, 0, MOMENT_RANGES[k], description, relative_noise=MOMENT_NOISE
+    )
+
+
+def _tags(p: CrystallizerParameters) -> tuple[Tag, ...]:
+    T_alarms = _window("The temperature", T_WINDOW, 0.05)
+    sigma_alarms = _window("Supersaturation", SIGMA_WINDOW, 0.01)
+    sizes = Axis("Size r", "um", 2.0, 398.0)
+    return (
+        measurement("T", "degC", 0, 25, "Vessel", noise=TEMPERATURE_NOISE, alarms=T_alarms),
+        measurement("Tj", "degC", 0, 25, "Jacket", noise=TEMPERATURE_NOISE),
+        measurement("C", "mg/cm3", 0, 60, "Protein in solution", noise=SOLUTE_NOISE),
+        measurement("sigma", "", 0, 3.5, "Supersaturation", noise=0.005, alarms=sigma_alarms),
+        *map(_moment, range(5)),
+        measurement("r43", "um", 0, 300, "Volume-mean size", relative_noise=0.005),
+        measurement("yield", "%", 0, 100, "Share of the protein in crystals", noise=0.2),
+        profile("distribution", "1/(cm3 um)", 0, 200, "Crystals by size", sizes),
+        actuator("jacket", "degC", *JACKET_RANGE, "Jacket command", p.T0, rate=JACKET_RATE),
+        disturbance("growth_factor", "", 0, 3, "Factor on kg, as impurities would give", 1),
+        disturbance("nucleation_factor", "", 0, 10, "Factor on ka, as dust would give", 1),
+        *batch_tags(p.length),
+        status("batch.T0", "Temperature of the charge", p.T0, "degC", 0, 25),
+        status("report.r43", "Its final volume-mean size", 0.0, "um", 0, 300),
+        status("report.yield", "Its final yield", 0.0, "%", 0, 100),
+        status("report.outside", "Its time outside the quality window", 0.0, "s", 0, p.length),
+    )
+
+
+class Crystallizer(BatchPlant):
+    """Batch lysozyme crystallizer with a cooling jacket."""
+
+    Parameters = CrystallizerParameters
+    p: CrystallizerParameters
+    step = 30.0
+    scan = 60.0
+    speed = 360.0
+    no_pulse_test = "a batch has no steady state to pulse around"
+
+    def start(self) -> None:
+        self.tags = _tags(self.p)
+        what = "Vessel temperature"
+        self.loops = (
+            loop(
+                "TIC", "T", "jacket", self.p.T0, description=what, mode="cascade", sp_range=(3, 22)
+            ),
+        )
+        self.model = self.p.constants()
+        super().start()
+
+    def charge(self) -> None:
+        self.x = np.zeros(GROWN + 1)
+        self.x[SOLUTE], self.x[TEMPERATURE] = self.p.C0, self.p.T0
+        self.outside = 0.0
+        self.births = np.zeros((1, 2))  # rows of (growth so far in um, crystals born so far)
+
+    def process(self, u: Inputs, dt: float) -> None:
+        ka = self.model.ka * u["nucleation_factor"] * self.active
+        kg = self.model.kg * u["growth_factor"] * self.active
+        self.x = advance(self.x, u["jacket"], dt / 60, self.model._replace(ka=ka, kg=kg))
+        if self.active and not self._in_window():
+            self.outside += dt
+        grown = MICRONS * self.x[GROWN]
+        if grown > self.births[-1, 0] + 0.25:
+            # Crystals that have grown off the plotted range need no history.
+            recent = self.births[np.searchsorted(self.births[1:, 0], grown - BINS[-1]) :]
+            self.births = np.vstack([recent, (grown, self.x[0])])
+
+    def results(self) -> dict[str, float]:
+        return {"r43": mean_size(self.x), "yield": self._yield(), "outside": self.outside}
+
+    def outputs(self, u: Inputs) -> dict[str, Any]:
+        mu0, mu1, mu2, mu3, mu4, C, T, _ = self.x.tolist()
+        return {
+            **{"T": T, "Tj": u["jacket"], "C": C, "sigma": supersaturation(self.x)},
+            **{"mu0": mu0, "mu1": mu1, "mu2": mu2, "mu3": mu3, "mu4": mu4},
+            **{"r43": mean_size(self.x), "yield": self._yield(), "batch.T0": self.p.T0},
+            **self.sequence(),
+        }
+
+    def profiles(self, u: Inputs) -> dict[str, list[float]]:
+        grown = MICRONS * self.x[GROWN]
+        history = np.vstack([self.births, (grown, self.x[0])])
+        larger = np.interp(grown - BINS, history[:, 0], history[:, 1])
+        return {"distribution": ((larger[:-1] - larger[1:]) / np.diff(BINS)).tolist()}
+
+    def _yield(self) -> float:
+        return float(100 * (1 - self.x[SOLUTE] / self.p.C0))
+
+    def _in_window(self) -> bool:
+        sigma, T = supersaturation(self.x), round(self.x[TEMPERATURE], 9)
+        return SIGMA_WINDOW[0] <= sigma <= SIGMA_WINDOW[1] and T_WINDOW[0] <= T <= T_WINDOW[1]

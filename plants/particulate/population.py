@@ -1,0 +1,58 @@
+"""The continuous crystallizer's population balance (2.1), by finite volumes.
+
+    dn/dt = -g dn/dr - n        g n(0, t) = Q
+
+Nuclei enter as a flux at r = 0, in place of the chapter's Dirac source. The fluxes carry van
+Leer's limiter: plain upwinding smears the distribution enough to shorten the limit cycle by 2 %.
+The state is n in each cell, then y. Scaling and kinetics are those of `moments`.
+"""
+
+import math
+
+import numpy as np
+
+from plants.core.numerics import Array, kernel
+from plants.particulate.moments import Groups, growth, nucleation, solute_rate
+
+CELLS = 1000
+LARGEST = 15.0  # mm
+WIDTH = LARGEST / CELLS
+EDGES = np.linspace(0.0, LARGEST, CELLS + 1)
+# Row k holds the integral of r^k/k! over each cell, so that xk = WEIGHTS[k] @ n.
+WEIGHTS = np.array([np.diff(EDGES ** (k + 1)) / math.factorial(k + 1) for k in range(4)])
+MAX_STEP = 0.0025
+MAX_COURANT = 0.5
+
+
+@kernel
+def _euler(state: Array, u: float, dt: float, p: Groups, weights: Array) -> Array:
+    n, y = state[:CELLS], state[CELLS]
+    x2 = x3 = 0.0
+    for i in range(CELLS):
+        x2 += weights[2, i] * n[i]
+        x3 += weights[3, i] * n[i]
+    g = growth(y)
+    after = np.empty(CELLS + 1)
+    inflow = nucleation(x3, y, p)
+    for i in range(CELLS):
+        face = n[i]
+        if 0 < i < CELLS - 1:
+            a, b = n[i] - n[i - 1], n[i + 1] - n[i]
+            if a * b > 0.0:
+                face += a * b / (a + b)
+        value = n[i] + dt * ((inflow - g * face) / WIDTH - n[i])
+        # The front decays into subnormal numbers, on which processors are many times slower.
+        after[i] = 0.0 if abs(value) < 1e-100 else value
+        inflow = g * face
+    after[CELLS] = y + dt * solute_rate(x2, x3, y, u, p)
+    return after
+
+
+def advance(state: Array, u: float, dt: float, p: Groups) -> Array:
+    """Return the state dt later, by Heun's method within the Courant limit."""
+    courant = min(growth(state[CELLS]), 100.0) * dt / WIDTH
+    steps = math.ceil(max(dt / MAX_STEP, courant / MAX_COURANT) - 1e-9)
+    for _ in range(steps):
+        ahead = _euler(state, u, dt / steps, p, WEIGHTS)
+        state = 0.5 * (state + _euler(ahead, u, dt / steps, p, WEIGHTS))
+    return state
