@@ -13,7 +13,7 @@ SCRATCH = ROOT / ".scratch"
 
 @dataclass(frozen=True)
 class Row:
-    """One figure beside its peer's, measured in the same run. Targets bound ours over the peer's."""
+    """One figure beside its peer's from the same run. The targets bound their ratio."""
 
     work: str
     unit: str
@@ -44,7 +44,7 @@ def interleaved(runs: Mapping[str, Callable[[], float]], rounds: int = 5) -> dic
 
 
 def peer_python(name: str, *installs: str) -> Path:
-    """The Python of a scratch environment, made once. Each of `installs` is one pip command line."""
+    """The Python of a scratch environment, made once. Each install is one line for pip."""
     home = SCRATCH / name
     python, done = home / "bin" / "python", home / "installed"
     if not done.exists():

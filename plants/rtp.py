@@ -6,6 +6,8 @@ thermal processing" (2009), equation (3), with T in K:
     dT/dt = -(f(T) - f(Ta)) + B P + d        f(T) = a T + k T^4        dd/dt = (drift - d) / 80 s
 """
 
+from types import MappingProxyType
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -57,6 +59,8 @@ class Rtp(Plant):
     Parameters = RtpParameters
     p: RtpParameters
     step = 0.1
+    pulse_sizes = MappingProxyType({"P1": 20.0, "P2": 20.0, "P3": 60.0} | dict.fromkeys(ZONES, 5.0))
+    pulse_width = 10.0
     transient = ("a", "k", "B", "dark")
 
     def start(self) -> None:

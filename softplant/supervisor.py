@@ -33,7 +33,7 @@ class Child:
 
 @contextlib.asynccontextmanager
 async def spawned(arguments: Sequence[str]) -> AsyncIterator[asyncio.subprocess.Process]:
-    """Run `softplant` as a child, which ends when its standard input closes: at the latest with us."""
+    """Run `softplant` as a child. It ends when its standard input closes, so it ends with us."""
     child = await asyncio.create_subprocess_exec(
         *(sys.executable, "-P", "-m", "softplant", *arguments),
         stdin=asyncio.subprocess.PIPE,

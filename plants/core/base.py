@@ -1,6 +1,7 @@
 """The base class of every plant, and its parameters."""
 
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 import numpy as np
@@ -46,6 +47,8 @@ class Plant:
     speed: float = 1.0  # simulated seconds per second, by default
     max_speed: float | None = None  # the most that real time holds; by default 100 steps a second
     no_pulse_test: str | None = None  # why a pulse test makes no sense here
+    pulse_sizes: Mapping[str, float] = MappingProxyType({})  # by tag; else a share of its range
+    pulse_width: float | None = None  # s; by default from the loop's integral time
     transient: Sequence[str] = ()  # attributes that are no state, such as caches
 
     def __init__(self, parameters: Any = None, rng: np.random.Generator | None = None) -> None:

@@ -38,9 +38,10 @@ class Watchdog:
         for loop in engine.loops:
             if engine.values[f"{loop}.mode"] != "remote" or clock.paused:
                 self.written.pop(loop, None)
-            elif now - max(self.written.setdefault(loop, now), self.excused) > allowed:
-                if loop not in engine.supervision.remote_lost:
-                    yield "remote_lost", loop
+                continue
+            quiet = now - max(self.written.setdefault(loop, now), self.excused)
+            if quiet > allowed and loop not in engine.supervision.remote_lost:
+                yield "remote_lost", loop
 
     def note_write(self, engine: Engine, tag: str) -> None:
         if loop := engine.catalogue.loop_of_actuator.get(tag) or engine.catalogue.loop_of_mode.get(

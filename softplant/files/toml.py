@@ -1,4 +1,4 @@
-"""Reads TOML into checked models, with messages that name the file, the key and the nearest choice."""
+"""Reads TOML into checked models, with messages naming the file, key and nearest choice."""
 
 import re
 import tomllib
