@@ -60,9 +60,13 @@ class Connection:
 
     async def __aexit__(self, *_: object) -> None:
         self._keeper.cancel()
+        self._stop_publishing()
         try:
             with contextlib.suppress(OSError, ua.UaError):
-                await asyncio.wait_for(self._client.uaclient.close_session(True), 1.0)
+                async with asyncio.timeout(1.0):
+                    closing = ua.ObjectIds.CloseSessionRequest_Encoding_DefaultBinary
+                    request = wire.request_header(closing, self._token) + b"\x01"
+                    await send_encoded(self._protocol, request)
         finally:
             self._drop()
 
@@ -85,7 +89,7 @@ class Connection:
         """Lock-step: hand in a controller's answer and wait for the next image."""
         image: bytes
         (image,) = await self._call(
-            plant, names.part(plant, "exchange"), [wire.bytes_variant(data)]
+            names.part(plant, "link"), names.part(plant, "exchange"), [wire.bytes_variant(data)]
         )
         return image
 
@@ -152,6 +156,9 @@ class Connection:
         self.lost.set()
         if self._protocol.transport is not None:
             self._protocol.transport.abort()
+        self._stop_publishing()
+
+    def _stop_publishing(self) -> None:
         if publishing := self._client.uaclient.session._publish_task:
             publishing.cancel()
 

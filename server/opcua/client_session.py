@@ -9,12 +9,11 @@ from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
 from server.opcua.credentials import Credentials
-from server.opcua.names import SERVICE_USER
+from server.opcua.names import SERVICE_URI, SERVICE_USER
 
 TIMEOUT = 10.0
 """Seconds after which a server that does not answer a ping or a handshake counts as lost."""
 PING_INTERVAL = 2.0
-SERVICE_URI = "urn:softplant:service"
 
 # Every failure reaches the caller as an exception; asyncua would also log it, at each retry.
 logging.getLogger("asyncua.client.ua_client.UASocketProtocol").disabled = True

@@ -6,6 +6,7 @@ NAMESPACE = 2
 
 SITE = "softplant"
 COMMAND = "softplant.command"
+SERVICE_URI = "urn:softplant:service"
 SERVICE_USER = "softplant:service"
 
 

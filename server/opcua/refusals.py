@@ -28,8 +28,10 @@ _STATUS_OF_QUALITY = {"good": Status.Good, "uncertain": Status.Uncertain, "bad":
 class Fault(Exception):
     """A request, or one operation in it, fails with this status."""
 
-    def __init__(self, status: int, reason: str = "") -> None:
+    def __init__(self, status: int, reason: str = "", fields: bytes | None = None) -> None:
         super().__init__(status, reason)
+        self.fields = fields
+        """The rest of the operation's result, encoded, if it is not blank."""
         self.status = status
         self._reason = reason
 

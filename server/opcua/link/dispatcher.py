@@ -1,0 +1,93 @@
+"""Handing each request to its service, so that no request waits for another."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Mapping
+
+from asyncua import ua
+from asyncua.ua import StatusCodes as Status
+
+from server.opcua import limits
+from server.opcua.link.channel import Channel
+from server.opcua.link.endpoints import Endpoints
+from server.opcua.link.request import Request
+from server.opcua.link.sessions import Sessions
+from server.opcua.refusals import Fault
+
+log = logging.getLogger(__name__)
+
+Service = Callable[[Request], Awaitable[bytes | None]]
+"""Returns the response's encoded fields, or None if it answers later by itself."""
+
+
+class Dispatcher:
+    def __init__(
+        self, endpoints: Endpoints, sessions: Sessions, in_session: Mapping[str, Service]
+    ) -> None:
+        self.endpoints = endpoints
+        self.channels: set[Channel] = set()
+        self.tasks: set[asyncio.Task[None]] = set()
+        self.rejected = 0
+        self._sessions = sessions
+        open_to_all: dict[str, Service] = {
+            "GetEndpoints": endpoints.get_endpoints,
+            "FindServers": endpoints.find_servers,
+            "CreateSession": sessions.create,
+            "ActivateSession": sessions.activate,
+            "CloseSession": sessions.close,
+        }
+        self._services: dict[object, tuple[Service, int, bool]] = {
+            _encoding(f"{name}Request"): (service, _encoding(f"{name}Response"), name in in_session)
+            for name, service in {**open_to_all, **in_session}.items()
+        }
+
+    def dispatch(self, request: Request) -> None:
+        channel = request.channel
+        try:
+            if request.service not in self._services:
+                raise Fault(Status.BadServiceUnsupported)
+            service, request.response_type, in_session = self._services[request.service]
+            if in_session:
+                request.session = self._sessions.of(request)
+            if (
+                channel.pending >= limits.MAX_PENDING_REQUESTS
+                or channel.pending_bytes >= limits.MAX_PENDING_BYTES
+            ):
+                raise Fault(Status.BadTcpServerTooBusy)
+        except Fault as fault:
+            self._reject(request, fault.status)
+            return
+        channel.pending += 1
+        channel.pending_bytes += request.size
+        task = asyncio.create_task(self._serve(service, request))
+        self.tasks.add(task)
+        task.add_done_callback(self.tasks.discard)
+
+    def channel_drained(self, channel: Channel) -> None:
+        for session in self._sessions.on(channel):
+            session.publisher.serve()
+
+    def channel_closed(self, channel: Channel) -> None:
+        for session in self._sessions.on(channel):
+            session.publisher.requests.clear()
+
+    async def _serve(self, service: Service, request: Request) -> None:
+        try:
+            if (body := await service(request)) is not None:
+                request.respond(body)
+        except Fault as fault:
+            self._reject(request, fault.status)
+        except Exception:
+            log.exception("A request from %s failed", request.channel.peer)
+            self._reject(request, Status.BadInternalError)
+        finally:
+            request.channel.pending -= 1
+            request.channel.pending_bytes -= request.size
+
+    def _reject(self, request: Request, status: int) -> None:
+        self.rejected += 1
+        request.fail(status)
+
+
+def _encoding(message: str) -> int:
+    return int(getattr(ua.ObjectIds, f"{message}_Encoding_DefaultBinary"))

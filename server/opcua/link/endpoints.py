@@ -1,0 +1,98 @@
+"""The kinds of security on offer, and the discovery services that describe them."""
+
+from collections.abc import Sequence
+from urllib.parse import urlsplit
+
+from asyncua import ua
+from asyncua.crypto import security_policies as policies
+from asyncua.ua import MessageSecurityMode as Mode
+from asyncua.ua import StatusCodes as Status
+from asyncua.ua.ua_binary import list_to_binary
+
+from server.opcua.link.certificates import Identity
+from server.opcua.link.request import Request
+from server.opcua.link.trust import TrustList
+from server.opcua.names import NAMESPACE_URI
+from server.opcua.refusals import Fault
+
+POLICIES = (
+    policies.SecurityPolicyAes128Sha256RsaOaep,
+    policies.SecurityPolicyBasic256Sha256,
+    policies.SecurityPolicyAes256Sha256RsaPss,
+)
+"""Weakest first. The deprecated Basic128Rsa15 and Basic256 are not offered."""
+UNSECURED = policies.SecurityPolicyNone.URI
+PASSWORD_POLICY = policies.SecurityPolicyBasic256Sha256
+"""Passwords are encrypted with this on every endpoint, the unsecured one too."""
+TRANSPORT = "http://opcfoundation.org/UA-Profile/Transport/uatcp-uasc-uabinary"
+
+
+class Endpoints:
+    def __init__(
+        self, identity: Identity, trust: TrustList, hostnames: Sequence[str], encrypted_only: bool
+    ) -> None:
+        self.identity = identity
+        self.trust = trust
+        self.encrypted_only = encrypted_only
+        self._hostnames = hostnames
+        modes = [Mode.SignAndEncrypt] if encrypted_only else [Mode.Sign, Mode.SignAndEncrypt]
+        self.policies = [
+            policies.SecurityPolicyFactory(
+                policy, mode, identity.certificate, identity.key, None, identity.issuers
+            )
+            for mode in modes
+            for policy in POLICIES
+        ]
+        self._secure = [(factory.cls.URI, factory.mode) for factory in self.policies]
+
+    def check_offered(self, policy_uri: str, mode: Mode) -> None:
+        """An unsecured channel always opens, since discovery needs it. A session on it may not."""
+        if (policy_uri, mode) not in [(UNSECURED, Mode.None_), *self._secure]:
+            raise Fault(Status.BadSecurityModeRejected)
+
+    def describe(self, request: Request, asked_url: str | None) -> list[ua.EndpointDescription]:
+        url = self._url(request, asked_url)
+        logins = [
+            ua.UserTokenPolicy("anonymous", ua.UserTokenType.Anonymous),
+            ua.UserTokenPolicy(
+                "username", ua.UserTokenType.UserName, SecurityPolicyUri=PASSWORD_POLICY.URI
+            ),
+        ]
+        offered = [] if self.encrypted_only else [(UNSECURED, Mode.None_)]
+        server, certificate = self._application(url), self.identity.der
+        return [
+            ua.EndpointDescription(url, server, certificate, mode, uri, logins, TRANSPORT, level)
+            for level, (uri, mode) in enumerate(offered + self._secure, start=self.encrypted_only)
+        ]
+
+    async def get_endpoints(self, request: Request) -> bytes:
+        asked = request.take(ua.GetEndpointsParameters)
+        wanted = not asked.ProfileUris or TRANSPORT in asked.ProfileUris
+        endpoints = self.describe(request, asked.EndpointUrl) if wanted else []
+        return list_to_binary(ua.EndpointDescription, endpoints)
+
+    async def find_servers(self, request: Request) -> bytes:
+        asked = request.take(ua.FindServersParameters)
+        wanted = not asked.ServerUris or self.identity.uri in asked.ServerUris
+        servers = [self._application(self._url(request, asked.EndpointUrl))] if wanted else []
+        return list_to_binary(ua.ApplicationDescription, servers)
+
+    def _application(self, url: str) -> ua.ApplicationDescription:
+        name = ua.LocalizedText("softplant")
+        return ua.ApplicationDescription(
+            self.identity.uri, NAMESPACE_URI, name, ua.ApplicationType.Server, DiscoveryUrls=[url]
+        )
+
+    def _url(self, request: Request, asked_url: str | None) -> str:
+        """The address the client asked for, which is the one that works behind a mapped port."""
+        host, port = request.channel.address
+        host = self._hostnames[0] if self._hostnames else host
+        try:
+            asked = urlsplit((asked_url or "")[:4096])
+            return endpoint_url(asked.hostname or host, asked.port or port)
+        except ValueError:
+            return endpoint_url(host, port)
+
+
+def endpoint_url(host: str, port: int) -> str:
+    return f"opc.tcp://[{host}]:{port}" if ":" in host else f"opc.tcp://{host}:{port}"

@@ -1,0 +1,129 @@
+"""One service request: decoding it, working through its operations and answering it."""
+
+import asyncio
+import struct
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from asyncua import ua
+from asyncua.ua import StatusCodes as Status
+from asyncua.ua import ua_binary
+
+from plants.core.errors import Refused
+from server.opcua import wire
+from server.opcua.limits import MAX_OPERATIONS, MAX_RESPONSE_BYTES
+from server.opcua.refusals import Fault, as_fault
+from server.opcua.upstream import StrictBuffer
+
+if TYPE_CHECKING:
+    from server.opcua.link.channel import Channel
+    from server.opcua.link.sessions import Session
+
+T = TypeVar("T")
+
+SLICE = 0.0005
+"""Seconds that a long request may work before the plants get a turn."""
+_HEADER = struct.Struct("<qII")
+_OPERATION_DIAGNOSTICS = 0x3E0
+
+
+class Request:
+    """A request whose header has been read. A service takes its other fields in their order."""
+
+    session: "Session"
+    response_type: int
+
+    def __init__(self, channel: "Channel", number: int, message: bytes) -> None:
+        self.channel = channel
+        self.size = len(message)
+        self.number = number
+        self._body = body = StrictBuffer(message)
+        self.service = ua_binary.nodeid_from_binary(body).Identifier
+        self.token = ua_binary.nodeid_from_binary(body).Identifier
+        _, self.handle, diagnostics = _HEADER.unpack(body.read(_HEADER.size))
+        self._wants_reasons = diagnostics & _OPERATION_DIAGNOSTICS
+        ua_binary.Primitives.String.unpack(body)
+        timeout = ua_binary.Primitives.UInt32.unpack(body)
+        self.deadline = time.monotonic() + timeout / 1000 if timeout else float("inf")
+        ua_binary.extensionobject_from_binary(body)
+
+    def take(self, kind: Any) -> Any:
+        """The next field, which is of an asyncua type."""
+        try:
+            return ua_binary.from_binary(kind, self._body)
+        except Exception as error:
+            raise Fault(Status.BadDecodingError) from error
+
+    def take_timestamps(self) -> int:
+        """The next field, a TimestampsToReturn."""
+        timestamps: int = self.take(ua.UInt32)
+        if timestamps > ua.TimestampsToReturn.Neither:
+            raise Fault(Status.BadTimestampsToReturnInvalid)
+        return timestamps
+
+    async def take_list(self, kind: Any, limit: int = MAX_OPERATIONS) -> list[Any]:
+        """The next field, an array. One that is too long is refused before it is decoded."""
+        count = self.take(ua.Int32)
+        if count > limit:
+            raise Fault(Status.BadTooManyOperations)
+        if count <= 10:
+            return [self.take(kind) for _ in range(count)]
+        return [self.take(kind) async for _ in paced(range(count))]
+
+    async def operations(self, kind: Any, limit: int = MAX_OPERATIONS) -> list[Any]:
+        """Likewise, and it must not be empty."""
+        if operations := await self.take_list(kind, limit):
+            return operations
+        raise Fault(Status.BadNothingToDo)
+
+    async def each(
+        self,
+        operations: list[T],
+        perform: Callable[[T], bytes | Awaitable[bytes]],
+        blank: bytes = b"",
+    ) -> bytes:
+        """Perform the operations in order, and encode their results and diagnostics.
+
+        One that fails does not affect the others. Its result is its status followed by
+        `blank`, the result's remaining fields with nothing in them.
+        """
+        results, reasons, size = [], {}, 0
+        pause_at = time.monotonic() + SLICE
+        for index, operation in enumerate(operations):
+            if index and time.monotonic() > pause_at:
+                await asyncio.sleep(0)
+                pause_at = time.monotonic() + SLICE
+            try:
+                result = perform(operation)
+                results.append(result if isinstance(result, bytes) else await result)
+            except (Fault, Refused) as error:
+                fault = as_fault(error)
+                results.append(wire.uint32(fault.status) + (fault.fields or blank))
+                if self._wants_reasons:
+                    reasons[index] = b"\x10" + wire.string(fault.reason)  # AdditionalInfo
+            if (size := size + len(results[-1])) > MAX_RESPONSE_BYTES:
+                raise Fault(Status.BadResponseTooLarge)
+        diagnostics = [reasons.get(i, wire.NULL) for i in range(len(results))] if reasons else []
+        return wire.array(results) + wire.array(diagnostics)
+
+    def respond(self, body: bytes) -> None:
+        response = wire.response_header(self.response_type, self.handle) + body
+        if len(response) > self.channel.max_response:
+            self.fail(Status.BadResponseTooLarge)
+        else:
+            self.channel.send(self.number, response)
+
+    def fail(self, status: int) -> None:
+        fault = ua.ObjectIds.ServiceFault_Encoding_DefaultBinary
+        self.channel.send(self.number, wire.response_header(fault, self.handle, status))
+
+
+async def paced(things: Iterable[T]) -> AsyncIterator[T]:
+    """The same things, with a turn for the plants whenever a slice of time is used up."""
+    pause_at = time.monotonic() + SLICE
+    for thing in things:
+        yield thing
+        if time.monotonic() > pause_at:
+            await asyncio.sleep(0)
+            pause_at = time.monotonic() + SLICE

@@ -1,0 +1,1 @@
+"""What a plant looks like from outside: its tags, commands, alarms and controller link."""

@@ -1,0 +1,99 @@
+"""The Read and Write services."""
+
+import time
+from typing import Any
+
+from asyncua import ua
+from asyncua.ua import AttributeIds as Attribute
+from asyncua.ua import StatusCodes as Status
+
+from server.opcua import wire
+from server.opcua.link.request import Request
+from server.opcua.refusals import Fault
+from server.opcua.space.address_space import AddressSpace
+from server.opcua.space.nodes import Node, Source, Table
+from server.opcua.space.values import (
+    Stamps,
+    attribute_of,
+    body_of,
+    parse_range,
+    part_of,
+    source_of,
+)
+
+
+class Attributes:
+    def __init__(self, space: AddressSpace) -> None:
+        self._space = space
+
+    async def read(self, request: Request) -> bytes:
+        """All values of one plant come from one step, however long the request is."""
+        if not request.take(ua.Double) >= 0:
+            raise Fault(Status.BadMaxAgeInvalid)
+        timestamps = request.take_timestamps()
+        frozen: dict[Table, tuple[dict[str, Any], dict[str, Any], Stamps]] = {}
+        now = time.time()
+        # Only a value has a source timestamp.
+        server_only = ua.TimestampsToReturn.Server if timestamps in (1, 2) else 3
+        others = Stamps(server_only, now, now)
+
+        def data_value(source: Source, is_value: bool) -> bytes:
+            table = source.table
+            if table not in frozen:
+                stamps = Stamps(timestamps, table.stamp, time.time()) if is_value else others
+                frozen[table] = dict(table.values), dict(table.quality), stamps
+            values, quality, stamps = frozen[table]
+            return stamps.wrap(body_of(source, values[source.name], quality.get(source.name)))
+
+        def read_one(asked: ua.ReadValueId) -> bytes:
+            try:
+                source = source_of(self._space.find(asked.NodeId), asked, request.session.user)
+            except Fault as fault:
+                return b"\x02" + wire.uint32(fault.status)
+            return data_value(source, asked.AttributeId == Attribute.Value)
+
+        return await request.each(await request.operations(ua.ReadValueId), read_one)
+
+    async def write(self, request: Request) -> bytes:
+        async def write_one(asked: ua.WriteValue) -> bytes:
+            node = self._space.find(asked.NodeId)
+            if asked.AttributeId != Attribute.Value or node.source is None:
+                attribute_of(node, asked.AttributeId)
+            if asked.AttributeId != Attribute.Value or node.write is None:
+                raise Fault(Status.BadNotWritable, f"This attribute of {node.name} is read-only.")
+            await node.write(request, _new_value(node, asked))
+            return wire.EMPTY
+
+        return await request.each(await request.operations(ua.WriteValue), write_one)
+
+
+def _new_value(node: Node, asked: ua.WriteValue) -> Any:
+    """The value to write. A client's timestamps are ignored: the plant stamps what it applies."""
+    given = asked.Value
+    if given.StatusCode is not None and given.StatusCode.value:
+        raise Fault(Status.BadWriteNotSupported, "A tag's quality cannot be written.")
+    value = plain(given.Value or ua.Variant())
+    part = parse_range(asked.IndexRange)
+    if part is None or node.source is None:
+        return value
+    whole = node.source.table.values[node.source.name]
+    old = part_of(whole, part)
+    if len(old) != part.stop - part.start:
+        raise Fault(Status.BadIndexRangeNoData, f"{node.name} has {len(whole)} elements.")
+    if not isinstance(value, type(whole)):
+        raise Fault(Status.BadTypeMismatch, "Write a range as an array, even of one element.")
+    if len(value) != len(old):
+        raise Fault(Status.BadIndexRangeDataMismatch)
+    return whole[: part.start] + value + whole[part.stop :]
+
+
+def plain(given: ua.Variant) -> Any:
+    """A Variant's Python value, if it is of a type that a tag or an argument can have."""
+    number = given.VariantType.value
+    if given.Dimensions and len(given.Dimensions) > 1:
+        raise Fault(Status.BadTypeMismatch, "Nothing here takes a matrix.")
+    if number > ua.VariantType.String.value and number != ua.VariantType.ByteString.value:
+        raise Fault(Status.BadTypeMismatch, f"Nothing here takes a {given.VariantType.name}.")
+    if isinstance(given.Value, str):  # asyncua lets bytes that are not UTF-8 through as surrogates
+        return given.Value.encode(errors="replace").decode()
+    return given.Value

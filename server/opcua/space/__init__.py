@@ -1,0 +1,1 @@
+"""The address space: the standard nodes, the Server object and the plants."""

@@ -1,0 +1,134 @@
+"""Nodes and references, and where a variable's value comes from."""
+
+import struct
+import time
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+from asyncua import ua
+from asyncua.common.utils import Buffer
+from asyncua.ua import AttributeIds as Attribute
+from asyncua.ua import ObjectIds as Id
+from asyncua.ua.ua_binary import nodeid_to_binary, variant_from_binary, variant_to_binary
+
+from server.opcua import wire
+from server.opcua.names import NAMESPACE
+
+if TYPE_CHECKING:
+    from server.opcua.link.request import Request
+
+Key = int | str
+"""A node id: a number in OPC UA's own namespace, or a string in ours."""
+
+
+class Table(Protocol):
+    """Values that change together, such as a plant's. Nodes look them up and keep no copy."""
+
+    @property
+    def values(self) -> Mapping[str, Any]: ...
+    @property
+    def quality(self) -> Mapping[str, Any]: ...
+    @property
+    def stamp(self) -> float: ...
+    @property
+    def on_change(self) -> list[Callable[[], object]]: ...
+
+
+@dataclass(eq=False)
+class PlainTable:
+    """A table that changes when its owner says so, or never."""
+
+    values: dict[str, Any]
+    quality: dict[str, Any] = field(default_factory=dict)
+    stamp: float = field(default_factory=time.time)
+    on_change: list[Callable[[], object]] = field(default_factory=list)
+
+    def update(self, values: Mapping[str, Any]) -> None:
+        self.values.update(values)
+        self.stamp = time.time()
+        for listener in self.on_change:
+            listener()
+
+
+class Source(NamedTuple):
+    """A variable's place in a table."""
+
+    table: Table
+    name: str
+    encode: Callable[[Any], bytes]
+    """From the table's value to an encoded Variant."""
+    numeric: bool = False
+    span: float | None = None
+    """The width of its EURange, which a percent deadband refers to."""
+    bulky: bool = False
+
+
+class Reference(NamedTuple):
+    kind: int
+    forward: bool
+    target: Key
+
+
+@dataclass(slots=True, eq=False)
+class Node:
+    key: Key
+    node_class: int
+    name: str
+    attributes: dict[int, bytes]
+    """Encoded Variants. The value is among them unless there is a `source`."""
+    references: list[Reference] = field(default_factory=list)
+    namespace: int = NAMESPACE
+    """Of the name."""
+    source: Source | None = None
+    write: "Callable[[Request, Any], Awaitable[None]] | None" = None
+    call: "Callable[[Request, Node, list[ua.Variant]], Awaitable[list[bytes]]] | None" = None
+    right: int | None = None
+    """What a user needs to write or call it; None if nobody may. `write` and `call` enforce it."""
+    history: tuple[str, str] | None = None
+    """The plant and the tag under which its values are recorded."""
+
+    @property
+    def browse_name(self) -> bytes:
+        return struct.pack("<H", self.namespace) + wire.string(self.name)
+
+    def targets(self, kind: int, forward: bool = True) -> list[Key]:
+        return [r.target for r in self.references if r.kind == kind and r.forward == forward]
+
+    @property
+    def type_definition(self) -> Key:
+        return next((r.target for r in self.references if r[:2] == (Id.HasTypeDefinition, True)), 0)
+
+
+def key_of(node_id: ua.NodeId) -> Key | None:
+    name = node_id.Identifier
+    ours = node_id.NamespaceIndex == NAMESPACE and isinstance(name, str)
+    if ours or (node_id.NamespaceIndex == 0 and isinstance(name, int)):
+        return name  # type: ignore[return-value]
+    return None
+
+
+def node_id(key: Key) -> ua.NodeId:
+    return ua.NodeId(key, NAMESPACE if isinstance(key, str) else 0)  # type: ignore[arg-type]
+
+
+def encode_key(key: Key) -> bytes:
+    return wire.own_node_id(key) if isinstance(key, str) else nodeid_to_binary(node_id(key))
+
+
+def variant(value: Any, kind: str | None = None) -> bytes:
+    """An encoded Variant, of the type with that name or else of the value's own."""
+    vtype = ua.VariantType[kind] if kind else None
+    return variant_to_binary(ua.Variant(value, vtype))  # type: ignore[arg-type]
+
+
+def decoded(encoded: bytes) -> ua.Variant:
+    return variant_from_binary(Buffer(encoded))
+
+
+def text_variant(text: str) -> bytes:
+    return b"\x15" + wire.localized(text)
+
+
+def described(text: str) -> dict[int, bytes]:
+    return {Attribute.Description: text_variant(text)} if text else {}

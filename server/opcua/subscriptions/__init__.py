@@ -1,0 +1,1 @@
+"""Subscriptions: sampling values, queueing them and events, and publishing both."""

@@ -1,0 +1,137 @@
+"""The MonitoredItem services."""
+
+import struct
+
+from asyncua import ua
+from asyncua.ua import AttributeIds as Attribute
+from asyncua.ua import StatusCodes as Status
+
+from server.opcua import limits, wire
+from server.opcua.link.request import Request
+from server.opcua.refusals import Fault
+from server.opcua.space.address_space import AddressSpace
+from server.opcua.space.values import attribute_of, source_of
+from server.opcua.subscriptions.events import EventItem, Events
+from server.opcua.subscriptions.items import DataItem, Item
+from server.opcua.subscriptions.sampling import Samplers
+from server.opcua.subscriptions.subscription import Subscription
+
+_REVISED = struct.Struct("<dI")
+_BLANK = _REVISED.pack(0, 0) + wire.NO_OBJECT
+_MAX_LINKS = 1_000
+
+
+class Monitoring:
+    def __init__(self, space: AddressSpace, events: Events) -> None:
+        self._space = space
+        self._events = events
+        self._samplers = Samplers()
+        self.count = 0
+        self._queue_room = limits.MAX_QUEUED_VALUES
+
+    async def create(self, request: Request) -> bytes:
+        publisher = request.session.publisher
+        number, timestamps = publisher.find(request.take(ua.UInt32)).id, request.take_timestamps()
+
+        def create_one(asked: ua.MonitoredItemCreateRequest) -> bytes:
+            subscription = publisher.find(number)  # It may have ended since the last item.
+            if (
+                self.count >= limits.MAX_MONITORED_ITEMS
+                or len(subscription.items) >= limits.MAX_ITEMS_PER_SUBSCRIPTION
+            ):
+                raise Fault(Status.BadTooManyMonitoredItems)
+            item = self._new_item(request, subscription, asked.ItemToMonitor)
+            revised = self._configure(item, asked.RequestedParameters, timestamps)
+            subscription.last_item += 1
+            subscription.items[subscription.last_item] = item
+            self.count += 1
+            item.set_mode(asked.MonitoringMode)
+            return wire.EMPTY + wire.uint32(subscription.last_item) + revised
+
+        items = await request.operations(ua.MonitoredItemCreateRequest)
+        return await request.each(items, create_one, wire.EMPTY + _BLANK)
+
+    async def modify(self, request: Request) -> bytes:
+        subscription, timestamps = _subscription(request), request.take_timestamps()
+
+        def modify_one(asked: ua.MonitoredItemModifyRequest) -> bytes:
+            item = find_item(subscription, asked.MonitoredItemId)
+            return wire.EMPTY + self._configure(item, asked.RequestedParameters, timestamps)
+
+        items = await request.operations(ua.MonitoredItemModifyRequest)
+        return await request.each(items, modify_one, _BLANK)
+
+    async def set_mode(self, request: Request) -> bytes:
+        subscription, mode = _subscription(request), request.take(ua.UInt32)
+        if mode > ua.MonitoringMode.Reporting:
+            raise Fault(Status.BadMonitoringModeInvalid)
+
+        def set_one(number: int) -> bytes:
+            find_item(subscription, number).set_mode(ua.MonitoringMode(mode))
+            return wire.EMPTY
+
+        return await request.each(await request.operations(ua.UInt32), set_one)
+
+    async def set_triggering(self, request: Request) -> bytes:
+        subscription = _subscription(request)
+        links = find_item(subscription, request.take(ua.UInt32)).triggers
+        to_add, to_remove = await request.take_list(ua.UInt32), await request.take_list(ua.UInt32)
+        if not to_add and not to_remove:
+            raise Fault(Status.BadNothingToDo)
+
+        def add(number: int) -> bytes:
+            if len(links) >= _MAX_LINKS:
+                raise Fault(Status.BadTooManyMonitoredItems)
+            links[number] = find_item(subscription, number)
+            return wire.EMPTY
+
+        def remove(number: int) -> bytes:
+            if links.pop(number, None) is None:
+                raise Fault(Status.BadMonitoredItemIdInvalid)
+            return wire.EMPTY
+
+        removed = await request.each(to_remove, remove)
+        return await request.each(to_add, add) + removed
+
+    async def delete(self, request: Request) -> bytes:
+        subscription = _subscription(request)
+
+        def delete_one(number: int) -> bytes:
+            self.remove(subscription, number)
+            return wire.EMPTY
+
+        return await request.each(await request.operations(ua.UInt32), delete_one)
+
+    def remove(self, subscription: Subscription, number: int) -> None:
+        item = find_item(subscription, number)
+        item.set_mode(ua.MonitoringMode.Disabled)
+        del subscription.items[number]
+        self.count -= 1
+        self._queue_room += item.size
+
+    def _new_item(
+        self, request: Request, subscription: Subscription, target: ua.ReadValueId
+    ) -> Item:
+        node = self._space.find(target.NodeId)
+        if target.AttributeId != Attribute.EventNotifier:
+            source = source_of(node, target, request.session.user)
+            return DataItem(subscription, self._samplers, source, target)
+        if not attribute_of(node, Attribute.EventNotifier)[-1] & 1:
+            raise Fault(Status.BadNotReadable, "Events come from the Server object and the plants.")
+        return EventItem(subscription, self._events, node.key)
+
+    def _configure(self, item: Item, asked: ua.MonitoringParameters, timestamps: int) -> bytes:
+        room = self._queue_room + item.size
+        filter_result = item.configure(asked, timestamps, room)
+        self._queue_room = room - item.size
+        return _REVISED.pack(round(1000 * item.interval), item.size) + filter_result
+
+
+def find_item(subscription: Subscription, number: int) -> Item:
+    if number not in subscription.items:
+        raise Fault(Status.BadMonitoredItemIdInvalid)
+    return subscription.items[number]
+
+
+def _subscription(request: Request) -> Subscription:
+    return request.session.publisher.find(request.take(ua.UInt32))

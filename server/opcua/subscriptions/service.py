@@ -1,0 +1,159 @@
+"""The Subscription services, and the register of all subscriptions."""
+
+import secrets
+from typing import Any
+
+from asyncua import ua
+from asyncua.ua import ObjectIds as Id
+from asyncua.ua import StatusCodes as Status
+
+from plants.core.tags import Right
+from server.opcua import limits, wire
+from server.opcua.link.request import Request
+from server.opcua.refusals import Fault
+from server.opcua.services.calls import expect
+from server.opcua.space.address_space import AddressSpace
+from server.opcua.space.nodes import Node, variant
+from server.opcua.subscriptions.items import DataItem
+from server.opcua.subscriptions.monitoring import Monitoring
+from server.opcua.subscriptions.publisher import Publisher
+from server.opcua.subscriptions.subscription import Subscription
+
+
+class Subscriptions:
+    def __init__(self, monitoring: Monitoring) -> None:
+        self._monitoring = monitoring
+        self.all: dict[int, Subscription] = {}
+        self._owners: dict[int, Any] = {}
+        self._abandoned: dict[int, float] = {}
+        self.created = 0
+
+    async def create(self, request: Request) -> bytes:
+        asked, publisher = request.take(ua.CreateSubscriptionParameters), request.session.publisher
+        if len(self.all) >= limits.MAX_SUBSCRIPTIONS:
+            raise Fault(Status.BadTooManySubscriptions)
+        _check_room(publisher)
+        while (number := 1 + secrets.randbelow(2**31 - 1)) in self.all:
+            pass
+        subscription = Subscription(number, publisher, asked)
+        self.all[number] = publisher.subscriptions[number] = subscription
+        self._owners[number] = request.session.owner
+        self.created += 1
+        return wire.uint32(number) + subscription.revised
+
+    async def modify(self, request: Request) -> bytes:
+        asked = request.take(ua.ModifySubscriptionParameters)
+        subscription = request.session.publisher.find(asked.SubscriptionId)
+        subscription.modify(asked)
+        return subscription.revised
+
+    async def set_publishing_mode(self, request: Request) -> bytes:
+        enabled = request.take(ua.Boolean)
+
+        def set_one(number: int) -> bytes:
+            request.session.publisher.find(number).enable(enabled)
+            return wire.EMPTY
+
+        return await request.each(await request.operations(ua.UInt32), set_one)
+
+    async def delete(self, request: Request) -> bytes:
+        def delete_one(number: int) -> bytes:
+            self._end(request.session.publisher.find(number))
+            return wire.EMPTY
+
+        return await request.each(await request.operations(ua.UInt32), delete_one)
+
+    async def publish(self, request: Request) -> None:
+        """The answer comes later, from the session's publisher."""
+        acknowledgements = await request.take_list(ua.SubscriptionAcknowledgement)
+        request.session.publisher.receive(request, acknowledgements)
+
+    async def republish(self, request: Request) -> bytes:
+        subscription = request.session.publisher.find(request.take(ua.UInt32))
+        return subscription.republish(request.take(ua.UInt32))
+
+    async def cancel(self, request: Request) -> bytes:
+        return wire.uint32(request.session.publisher.cancel(request.take(ua.UInt32)))
+
+    async def transfer(self, request: Request) -> bytes:
+        numbers, session = await request.operations(ua.UInt32), request.session
+        send_initial_values = request.take(ua.Boolean)
+
+        def transfer_one(number: int) -> bytes:
+            if (subscription := self.all.get(number)) is None:
+                raise Fault(Status.BadSubscriptionIdInvalid)
+            if subscription.publisher is not session.publisher:
+                if session.owner is None or session.owner != self._owners[number]:
+                    raise Fault(Status.BadUserAccessDenied)
+                _check_room(session.publisher)
+                subscription.publisher.release(subscription, Status.GoodSubscriptionTransferred)
+                subscription.publisher = session.publisher
+                session.publisher.subscriptions[number] = subscription
+                self._abandoned.pop(number, None)
+            if send_initial_values:
+                _resend(subscription)
+            session.publisher.find(number).enable(subscription.enabled)
+            return wire.EMPTY + subscription.available
+
+        return await request.each(numbers, transfer_one, wire.EMPTY)
+
+    def session_ended(self, publisher: Publisher, delete: bool, now: float) -> None:
+        """Delete a session's subscriptions, or keep for a while those that can be transferred."""
+        publisher.refuse_all(Status.BadSessionClosed)
+        for number, subscription in list(publisher.subscriptions.items()):
+            if delete or self._owners[number] is None:
+                self._end(subscription)
+            else:
+                self._abandoned[number] = now
+
+    def expire(self, now: float) -> None:
+        """End the subscriptions whose client has stopped asking for them."""
+        for number, subscription in list(self.all.items()):
+            if subscription.publisher.requests:
+                subscription.last_heard = now
+            abandoned = now - self._abandoned.get(number, now) > limits.ORPHAN_SECONDS
+            if abandoned or now - subscription.last_heard > subscription.lifetime:
+                self._end(subscription, Status.BadTimeout)
+
+    def close(self) -> None:
+        for subscription in list(self.all.values()):
+            self._end(subscription)
+
+    def _end(self, subscription: Subscription, status: int | None = None) -> None:
+        subscription.stop()
+        for number in list(subscription.items):
+            self._monitoring.remove(subscription, number)
+        del self.all[subscription.id], self._owners[subscription.id]
+        self._abandoned.pop(subscription.id, None)
+        subscription.publisher.release(subscription, status)
+
+
+def add_server_methods(space: AddressSpace) -> None:
+    """Bring to life the two methods of the Server object that concern subscriptions."""
+
+    def own(request: Request, given: list[ua.Variant]) -> Subscription:
+        return request.session.publisher.find(*expect(given, "UInt32"))
+
+    async def list_items(request: Request, _: Node, given: list[ua.Variant]) -> list[bytes]:
+        items = own(request, given).items
+        handles = [int.from_bytes(item.handle, "little") for item in items.values()]
+        return [variant(list(items), "UInt32"), variant(handles, "UInt32")]
+
+    async def resend(request: Request, _: Node, given: list[ua.Variant]) -> list[bytes]:
+        _resend(own(request, given))
+        return []
+
+    for key, call in ((Id.Server_GetMonitoredItems, list_items), (Id.Server_ResendData, resend)):
+        space[key].call, space[key].right = call, Right.VIEWER
+
+
+def _resend(subscription: Subscription) -> None:
+    """Queue the present value of each reporting item that has none waiting."""
+    for item in subscription.items.values():
+        if isinstance(item, DataItem) and item.reporting and not item.queue:
+            item.resend()
+
+
+def _check_room(publisher: Publisher) -> None:
+    if len(publisher.subscriptions) >= limits.MAX_SUBSCRIPTIONS_PER_SESSION:
+        raise Fault(Status.BadTooManySubscriptions)
