@@ -1,6 +1,6 @@
 """Pairing and PI tuning for a matrix of gains, lags and dead times, a row per output."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,12 +9,11 @@ from controllers.identification.response import Array
 HIGHEST_RELATIVE_GAIN = 25.0  # above it, separate loops cannot hold their outputs apart
 
 
-@dataclass(frozen=True)
-class PI:
-    """u = gain (e + integral of e / integral_time), with e = setpoint - measurement."""
+class PI(NamedTuple):
+    """u = kp (e + integral of e / ti), with e = setpoint - measurement."""
 
-    gain: float
-    integral_time: float  # s
+    kp: float
+    ti: float  # s
 
 
 def relative_gains(K: Array) -> Array:
@@ -57,7 +56,7 @@ def tune_loops(K: Array, tau: Array, delay: Array, scan: float) -> dict[tuple[in
         plant = [matrix[np.ix_(rows, columns)] for matrix in (K, tau, delay + scan / 2)]
         alone = [simc(float(K[p]), float(tau[p]), float(delay[p]), scan) for p in pairs]
         for factor in 1.25 ** np.arange(20):
-            loops = [PI(loop.gain / float(factor), loop.integral_time) for loop in alone]
+            loops = [PI(loop.kp / float(factor), loop.ti) for loop in alone]
             if _robust(plant[0], plant[1], plant[2], loops):
                 return dict(zip(pairs, loops, strict=True))
         pairs.pop()
@@ -71,8 +70,8 @@ def _robust(K: Array, tau: Array, delay: Array, loops: list[PI]) -> bool:
         return False
     lags = (tau + delay)[K != 0]
     s = 1j * np.geomspace(1e-5 / lags.max(), 100 / lags.min(), 4000)[:, None, None]
-    gain, reset = np.array([(loop.gain, loop.integral_time) for loop in loops]).T
-    open_loop = K * np.exp(-delay * s) / (tau * s + 1) * gain * (1 + 1 / (reset * s))
+    kp, ti = np.array(loops).T
+    open_loop = K * np.exp(-delay * s) / (tau * s + 1) * kp * (1 + 1 / (ti * s))
     difference = np.linalg.det(np.eye(n) + open_loop)
     phase = np.unwrap(np.angle(difference))
     stable = abs(phase[-1] - phase[0] - n * np.pi / 2) < np.pi / 2  # Nyquist, with n integrators

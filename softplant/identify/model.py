@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controllers.identification.dead_time import Channel, OutputFit, fit_output
+from controllers.identification.dead_time import OutputFit, fit_output
 from controllers.identification.response import Array, Held, NotIdentifiable
 from controllers.identification.tuning import PI, tune_loops
 from controllers.identification.verdict import doubts, require_sound
+from plants.linear import default_step
 from softplant.identify.record import Record, Signal
 from softplant.identify.table import DataError
 
@@ -28,9 +29,9 @@ class Identified:
     loops: dict[tuple[int, int], PI]
     notes: list[str]
 
-    def matrix(self, field: str) -> list[list[float]]:
-        """One field of `Channel`, a row per output."""
-        return _matrix(self.fits, field).tolist()  # type: ignore[no-any-return]
+    def matrix(self, field: str) -> Array:
+        """One field of every channel, a row per output."""
+        return _matrix(self.fits, field)
 
 
 def identify_record(record: Record, input_names: list[str], output_names: list[str]) -> Identified:
@@ -54,7 +55,7 @@ def identify_record(record: Record, input_names: list[str], output_names: list[s
         notes += doubts(fit, output.name, names, output.time)
         fits.append(fit)
     _remark_on_feedback(inputs, outputs, fits, notes)
-    scan = _scan([channel for fit in fits for channel in fit.channels if channel.gain])
+    scan = default_step(min(c.tau + c.delay for fit in fits for c in fit.channels if c.gain))
     loops = tune_loops(*(_matrix(fits, field) for field in ("gain", "tau", "delay")), scan=scan)
     unpaired = [s.name for i, s in enumerate(outputs) if i not in {pair[0] for pair in loops}]
     if unpaired:
@@ -204,10 +205,3 @@ def _remark_on_feedback(
                     f"{signal.name} follows the noise of {output.name}: a loop seems to have been "
                     "closed, which biases the fit. Record with the loop in manual."
                 )
-
-
-def _scan(channels: list[Channel]) -> float:
-    """A round scan, about a fiftieth of the quickest response and from 0.01 s to 60 s."""
-    quickest = min(channel.tau + channel.delay for channel in channels)
-    choices = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 30.0, 60.0]
-    return max((scan for scan in choices if scan <= quickest / 50), default=choices[0])

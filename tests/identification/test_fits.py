@@ -78,7 +78,8 @@ def test_a_step_inside_a_gap_does_not_shift_the_dead_time():
 
 def test_an_input_with_no_effect_gets_no_gain():
     other = (TIME[:, None] // 70) % 2
-    assert fit(TIME, np.c_[U, other], Y + NOISE).matrix("gain") == [[pytest.approx(1.5, 0.01), 0]]
+    gains = fit(TIME, np.c_[U, other], Y + NOISE).matrix("gain")
+    assert gains.tolist() == [[pytest.approx(1.5, 0.01), 0]]
 
 
 def test_standard_errors_match_the_scatter_between_records():
@@ -123,7 +124,7 @@ def test_data_that_cannot_tell_a_model_say_why(u, y, message):
 
 def test_simc_for_a_process_ruled_by_dead_time():
     tuning = simc(gain=2.0, tau=10.0, delay=5.0, scan=0.0)
-    assert (tuning.gain, tuning.integral_time) == (0.5, 10.0)
+    assert (tuning.kp, tuning.ti) == (0.5, 10.0)
 
 
 def test_pairing_follows_the_relative_gains():

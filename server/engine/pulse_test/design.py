@@ -1,0 +1,99 @@
+"""Choose the pulse test for a loop, or say why there can be none."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from controllers.identification.experiment import Experiment
+from controllers.identification.multivariable import MultivariableTest
+from controllers.identification.records import PulseRequest
+from controllers.identification.single_loop import SingleLoopTest
+from plants.core.errors import Refused
+from plants.core.loops import Loop
+
+if TYPE_CHECKING:
+    from server.engine.engine import Engine
+
+SHORTEST = 20  # scans in a steady window, and in a pulse whose width is not given
+MOST_SCANS = 50_000  # in one iteration
+SINGLE_SIZE, ZONE_SIZE, ZONE_MOVE = 0.05, 0.02, 0.005  # default pulses, as shares of a range
+
+
+def design(engine: "Engine", request: PulseRequest) -> Experiment:
+    """The test that `request` asks for. What it leaves open comes from the plant and its loop."""
+    plant = engine.rig.plant
+    if plant.no_pulse_test:
+        raise Refused("state", f"a pulse test makes no sense here: {plant.no_pulse_test}")
+    if not engine.loops:
+        raise Refused("state", "a pulse test works on a loop, and this plant has none")
+    loop = engine.loop(request.loop)
+    _require_ready(engine, loop)
+    single = len(loop.actuators) == 1
+    outs, pvs = ([engine.tags[n] for n in names] for names in (loop.actuators, loop.measurements))
+
+    share = SINGLE_SIZE if single else ZONE_SIZE
+    sizes = np.array([plant.pulse_sizes.get(t.name, share * (t.high - t.low)) for t in outs])
+    scale = request.size / sizes[0] if request.size else 1.0
+    window, width, every = _durations(engine, loop, request)
+    settings: dict[str, Any] = {
+        "loop": loop.name,
+        "inputs": list(loop.actuators),
+        "outputs": list(loop.measurements),
+        "period": engine.period,
+        "window": window,
+        "width": width,
+        "every": every,
+        "sizes": scale * sizes,
+        "low": np.array([tag.low for tag in outs], float),
+        "high": np.array([tag.high for tag in outs], float),
+        "spans": np.array([tag.high - tag.low for tag in pvs], float),
+    }
+    if np.any(scale * sizes > settings["high"] - settings["low"]):
+        raise Refused("range", f"size: {request.size:g} is more than an actuator's whole range")
+    if single:
+        longest = width if request.width else min(12 * width, MOST_SCANS // 2)
+        return SingleLoopTest(**settings, longest=longest, open_before=not engine.engaged(loop))
+    moves = [plant.pulse_sizes.get(t.name, ZONE_MOVE * (t.high - t.low)) for t in pvs]
+    return MultivariableTest(
+        **settings,
+        moves=scale * np.array(moves),
+        radiating=all(tag.wavelength and tag.unit == "degC" for tag in pvs),
+        model_based="model.K" in engine.tags,
+    )
+
+
+def _require_ready(engine: "Engine", loop: Loop) -> None:
+    if len(loop.actuators) != len(loop.measurements):
+        raise Refused("state", f"{loop.name} needs as many measurements as actuators to be pulsed")
+    if reason := engine.overridden(loop):
+        raise Refused("state", f"no pulse test can start while {reason}")
+    if engine.recipe.loop == loop.name:
+        raise Refused("state", f"a recipe is running on {loop.name}: let it end, or stop it")
+    if engine.values[f"{loop.name}.mode"] == "remote":
+        raise Refused("state", f"an outside PLC drives {loop.name}: set it to auto or manual first")
+
+
+def _durations(engine: "Engine", loop: Loop, request: PulseRequest) -> tuple[int, int, int]:
+    """The steady window, the pulse and the sample interval, in scans.
+
+    Unless the plant or the request gives a width, the integral time stands for the loop's lag.
+    """
+    single, period = len(loop.actuators) == 1, engine.period
+    widths = 2 if single else len(loop.actuators) + 2
+    lags = 4 if single else 1  # in a pulse
+    if seconds := request.width or engine.rig.plant.pulse_width:
+        width = round(seconds / period)
+        if not 4 <= width <= MOST_SCANS // widths:
+            limits = f"{4 * period:g} to {MOST_SCANS // widths * period:g} s"
+            raise Refused("range", f"width: at this scan a pulse lasts {limits}, not {seconds:g}")
+    else:
+        lag = (engine.values.get(f"{loop.name}.ti") or loop.ti) / period
+        width = min(lags * max(round(lag), SHORTEST), MOST_SCANS // widths)
+    every = max(round((request.sample or 0) / period), 1)
+    if every > (longest := max(width // (8 if single else 2), 1)) or (single and width < 8):
+        raise Refused(
+            "range",
+            f"too few samples in a pulse of {width * period:g} s: raise `width`, "
+            f"or keep `sample` to {longest * period:g} s",
+        )
+    return max(width // lags, SHORTEST), width, every
