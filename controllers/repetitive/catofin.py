@@ -22,7 +22,7 @@ from controllers.repetitive.core import (
 )
 from controllers.repetitive.loop import Lesson, Position, RepetitiveLoop, Request, loop_tags
 from plants.core.loops import Layout
-from plants.core.runge_kutta import Array
+from plants.core.numerics import Array
 from plants.core.tags import Tag, tuning
 from plants.cyclic import bed, catofin
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plants.core.runge_kutta import Array
+from plants.core.numerics import Array
 
 
 class Step(NamedTuple):

@@ -14,7 +14,7 @@ from controllers.base import Image
 from controllers.jobs import Job
 from controllers.repetitive.core import Objective
 from plants.core.loops import Layout, Loop
-from plants.core.runge_kutta import Array
+from plants.core.numerics import Array
 from plants.core.tags import Limit, Tag, command, status
 
 MOST_CYCLES_BEHIND = 3  # after a longer gap, learning starts afresh

@@ -14,7 +14,7 @@ from controllers.repetitive.loop import Lesson, Position, RepetitiveLoop, Reques
 from controllers.repetitive.smb_reach import Reach
 from controllers.repetitive.spline import SplineRing
 from plants.core.loops import Layout
-from plants.core.runge_kutta import Array
+from plants.core.numerics import Array
 from plants.core.tags import Tag, tuning
 from plants.cyclic import ring
 
@@ -50,12 +50,13 @@ def _linearised(point: Point) -> tuple[Array, CycleModel]:
     return model.linearised(np.frombuffer(x).reshape(2, -1), np.frombuffer(u).reshape(-1, 2))
 
 
-def _switch_on(model: SplineRing, periods: int, u: Array, y: Array) -> Memory:
+def _switch_on(periods: int, u: Array, y: Array, settings: Settings) -> Memory:
     """Start from a ring that was empty `periods` ago and has had the flows u since."""
+    model = settings.model
     M, x = model.period(u), model.clean()
     for _ in range(min(periods, FULL)):
         before, x = x, spline.apply(M, x)
-    point = (model, before.tobytes(), u.tobytes())
+    point = (model, (before if settings.successive else model.steady(u)).tobytes(), u.tobytes())
     return Memory(x, (x - before).ravel(), u, Estimate(y, np.zeros((2, 2))), point)
 
 
@@ -87,7 +88,7 @@ def learn(memory: tuple[Memory | None, list[Array]] | None, request: Request) ->
         elif m:
             _end_period(m, np.array(flows), y, settings)
         elif periods >= START_UP and np.isfinite(y).all():
-            m = _switch_on(settings.model, periods, np.array(flows), y)
+            m = _switch_on(periods, np.array(flows), y, settings)
         flows = []
     if m is None or flows:
         return Lesson((m, flows), None, m.reach.nearest if m else None)
@@ -144,6 +145,6 @@ class SmbRepetitive(Controller):
 
 
 class SmbRepetitiveFixed(SmbRepetitive):
-    """Repetitive control, linearised once when the loop is closed."""
+    """Repetitive control, linearised once, at the steady state of the flows it takes over."""
 
     successive = False

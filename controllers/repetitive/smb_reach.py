@@ -11,9 +11,10 @@ import numpy as np
 from controllers.repetitive import spline
 from controllers.repetitive.core import Objective
 from controllers.repetitive.spline import SplineRing
-from plants.core.runge_kutta import Array
+from plants.core.numerics import Array
 
 TOLERANCE = 0.001  # of purity; a smaller shortfall is lost in the analysers' noise
+TRUSTED = 0.005  # the largest error of a model whose flows are worth heading for
 WINDOW, BLOCK = 20, 5  # periods over which the model's error must be steady, and is averaged
 
 
@@ -63,7 +64,7 @@ class Reach:
         nearest = reached + blocks.mean(axis=0)
         needed = TOLERANCE / 2 if was_beyond and not changed else max(TOLERANCE, 8 * doubt)
         self.nearest = nearest.clip(0, 1) if np.abs(goal.r - nearest).max() > needed else None
-        if was_beyond and changed and self.nearest is None:
+        if was_beyond and changed and self.nearest is None and np.abs(blocks).max() < TRUSTED:
             self.heading = flows
 
     def way_back(self, profile: Array, goal: Objective) -> Array | None:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.repetitive.core import CycleModel, Step
-from plants.core.runge_kutta import Array
+from plants.core.numerics import Array
 from plants.cyclic import ring
 
 FAR_SIDE = 10 * ring.LENGTH  # cm beyond the outlet

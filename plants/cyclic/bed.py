@@ -12,8 +12,7 @@ import math
 
 import numpy as np
 
-from plants.core.numerics import kernel
-from plants.core.runge_kutta import Array, rk4
+from plants.core.numerics import Array, kernel, rk4
 
 CELLS = 10  # sets the width of the heat front, so another count needs another calibration
 MASS = 61660.0  # kg of catalyst, calibrated

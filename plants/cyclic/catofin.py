@@ -10,7 +10,7 @@ import numpy as np
 
 from plants.core.base import Inputs, Parameters, Plant, parameter
 from plants.core.loops import Loop, loop
-from plants.core.runge_kutta import Array
+from plants.core.numerics import Array
 from plants.core.tags import Tag, actuator, display, disturbance, measurement, status
 from plants.cyclic import bed
 

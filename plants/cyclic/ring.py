@@ -12,11 +12,11 @@ give the layout but no dimensions, so the constants here are chosen or calibrate
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from plants.core.numerics import kernel
-from plants.core.runge_kutta import Array, rk4
+from plants.core.numerics import Array, kernel, rk4
 
 COLUMNS = 8  # paper
 LENGTH = 10.0  # cm, chosen
@@ -55,45 +55,56 @@ def purities(products: Array) -> Array:
     return np.diag(products) / products.sum(axis=0)  # type: ignore[no-any-return]
 
 
-def velocity(Q: Array) -> Array:
+def velocity(Q: Any) -> Any:
     """Interstitial velocity in cm/s, from flow in mL/min."""
     return Q / (60 * VOIDAGE * SECTION)
 
 
 @kernel
 def _rates(z: Array, flows: tuple[Array, Array], component: tuple[float, float, float]) -> Array:
-    """dz/dt, where z is one component's c and q in every cell, then its two outlets' integrals."""
+    """dz/dt, where z is one component's c and q in every cell, then its two outlets' integrals.
+
+    Q is by column and v by cell. The loops run over the whole ring, which lets them vectorise.
+    """
     (Q, v), (c_feed, H, k) = flows, component
-    dz = np.empty(len(z))
-    cells = (len(z) - 2) // (2 * COLUMNS)
-    x, dx = z[:-2].reshape(2, COLUMNS, cells), dz[:-2].reshape(2, COLUMNS, cells)
-    per_length, last = cells / LENGTH, cells - 1
-    for j in range(COLUMNS):
-        inflow = min(Q[j - 1], Q[j]) * x[LIQUID, j - 1, last]
-        if j == FED_BEFORE:
-            inflow += Q_FEED * c_feed
-        entering = v[j] * inflow / Q[j]
-        c = x[LIQUID, j, 0]
-        behind = 2 * c - x[LIQUID, j, 1]  # makes the first face central; the rest are upwind
-        for i in range(cells):
-            ahead = x[LIQUID, j, min(i + 1, last)]
-            face = (5 * c + 2 * ahead - behind) * (1 / 6) if i < last else c
-            leaving = v[j] * face - DISPERSION * per_length * (ahead - c)
-            uptake = k * (H * c - x[SOLID, j, i])
-            dx[SOLID, j, i] = uptake
-            dx[LIQUID, j, i] = (entering - leaving) * per_length - PHASE_RATIO * uptake
-            entering, behind, c = leaving, c, ahead
-    dz[-2], dz[-1] = x[LIQUID, DRAWN_AFTER[EXTRACT], last], x[LIQUID, DRAWN_AFTER[RAFFINATE], last]
+    n, dz = len(v), np.empty(len(z))
+    cells = n // COLUMNS
+    c, q, dc, dq = z[:n], z[n:], dz[:n], dz[n:]
+    per_dz = cells / LENGTH
+    D = DISPERSION * per_dz
+    flux = np.zeros(n + 1)  # flux[i] enters cell i; within a column it is third-order upwind
+    for i in range(n - 2):
+        face = (-c[i] + 5 * c[i + 1] + 2 * c[i + 2]) * (1 / 6)
+        flux[i + 2] = v[i + 1] * face - D * (c[i + 2] - c[i + 1])
+    for i in range(0, n, cells):  # a column's first face is central, its outlet has no gradient
+        flux[i + 1] = v[i] * (c[i] + c[i + 1]) / 2 - D * (c[i + 1] - c[i])
+        flux[i + cells] = v[i] * c[i + cells - 1]
+    for i in range(n):
+        dq[i] = k * (H * c[i] - q[i])
+    for i in range(n):
+        dc[i] = (flux[i] - flux[i + 1]) * per_dz - PHASE_RATIO * dq[i]
+    for j in range(COLUMNS):  # the ports: an inlet gets v c_in, not all that left the last column
+        i, fed = j * cells, Q_FEED * c_feed if j == FED_BEFORE else 0.0
+        c_in = (min(Q[j - 1], Q[j]) * c[i - 1] + fed) / Q[j]
+        dc[i] += (v[i] * c_in - flux[i]) * per_dz
+    for product, j in enumerate(DRAWN_AFTER):
+        dz[2 * n + product] = c[(j + 1) * cells - 1]
     return dz
 
 
 @kernel
 def _integrate(
-    z: Array, flows: tuple[Array, Array], component: tuple[float, float, float], dt: float, n: int
+    x: Array, flows: tuple[Array, Array], component: tuple[float, float, float], dt: float, n: int
 ) -> Array:
+    """Take n steps in place. Returns the integrals of the two outlets' concentrations."""
+    state, z = x.ravel(), np.zeros(x.size + 2)
+    for i in range(x.size):
+        z[i] = state[i]
     for _ in range(n):
         z = rk4(_rates, z, dt, flows, component)
-    return z
+    for i in range(x.size):
+        state[i] = z[i]
+    return z[-2:]
 
 
 class Ring:
@@ -104,24 +115,18 @@ class Ring:
         self.state = np.zeros((2, 2, COLUMNS, cells))  # [component, phase, column, cell]
         self.collected = np.zeros((2, 2))  # g, [component, product]
         self.volume = np.zeros(2)  # mL of each product
-        self._longest_step = 0.5 * min(1.0, 20 / cells) ** 2  # s; dispersion sets the limit
 
     def advance(
         self, Q_I: float, Q_II: float, feed: Sequence[float], H_A: float, duration: float
     ) -> None:
         """Run for `duration` seconds with the ports where they are."""
-        steps = math.ceil(duration / self._longest_step)
+        steps = math.ceil(duration / self._stable_step(max(Q_I, Q_II + Q_FEED), max(H_A, self.H_B)))
         Q, drawn = zone_flows(Q_I, Q_II), product_flows(Q_I, Q_II) / 60
-        flows = Q, velocity(Q)
-        for x, collected, c_feed, H in zip(
-            self.state, self.collected, feed, (H_A, self.H_B), strict=True
-        ):
-            component = float(c_feed), float(H), self.uptake
-            z = _integrate(
-                np.concatenate((x.ravel(), (0, 0))), flows, component, duration / steps, steps
-            )
-            x[:] = z[:-2].reshape(x.shape)
-            collected += drawn * z[-2:]
+        flows = Q, velocity(Q).repeat(self.state.shape[-1])
+        for n, H in ((A, H_A), (B, self.H_B)):
+            component = float(feed[n]), float(H), self.uptake
+            passed = _integrate(self.state[n], flows, component, duration / steps, steps)
+            self.collected[n] += drawn * passed
         self.volume += drawn * duration
 
     def switch(self) -> Array:
@@ -135,3 +140,9 @@ class Ring:
     def outlets(self) -> Array:
         """The concentrations now leaving, in g/cm3 by [component, product]."""
         return self.state[:, LIQUID, DRAWN_AFTER, -1]
+
+    def _stable_step(self, Q: float, H: float) -> float:
+        """The longest step, in s: Runge-Kutta is stable up to 2.78 over the fastest decay rate."""
+        dz = LENGTH / self.state.shape[-1]
+        convection: float = 4 / 3 * velocity(Q) / dz
+        return 2.7 / (convection + 4 * DISPERSION / dz**2 + self.uptake * (1 + PHASE_RATIO * H))

@@ -10,7 +10,7 @@ import numpy as np
 
 from plants.core.base import Inputs, Parameters, Plant, parameter
 from plants.core.loops import loop
-from plants.core.runge_kutta import Array
+from plants.core.numerics import Array
 from plants.core.tags import Axis, actuator, display, disturbance, measurement, profile, status
 from plants.cyclic import ring
 
