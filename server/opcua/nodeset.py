@@ -9,10 +9,13 @@ from asyncua import ua
 from asyncua.ua import AttributeIds as Attribute
 from asyncua.ua import ObjectIds as Id
 
+from server.live.site import Site
 from server.opcua.names import NAMESPACE_URI
+from server.opcua.plant_nodes.site import add_site
 from server.opcua.space.address_space import AddressSpace
 from server.opcua.space.nodes import Key, Node, decoded
 from server.opcua.space.values import attribute_of
+from server.opcua.subscriptions.events import Events
 
 _SCHEMAS = {
     "xmlns": "http://opcfoundation.org/UA/2011/03/UANodeSet.xsd",
@@ -31,8 +34,10 @@ _ATTRIBUTES = {
 }
 
 
-def nodeset_xml(space: AddressSpace) -> bytes:
+def nodeset_xml(site: Site) -> bytes:
     """Every node with its references and constant values. In the file our namespace is 1."""
+    space = AddressSpace()
+    add_site(space, Events(space), site)
     root = xml.Element("UANodeSet", _SCHEMAS)
     xml.SubElement(xml.SubElement(root, "NamespaceUris"), "Uri").text = NAMESPACE_URI
     version = metadata.version("softplant")

@@ -19,6 +19,7 @@ from server.opcua.plant_nodes.site import add_site
 from server.opcua.services.attributes import Attributes
 from server.opcua.services.browse import Browsing
 from server.opcua.services.calls import Calls
+from server.opcua.services.history import HistoryReads
 from server.opcua.space.address_space import AddressSpace
 from server.opcua.space.server_object import ServerTable, fill_server_object
 from server.opcua.subscriptions.events import Events
@@ -95,6 +96,7 @@ class OpcUaServer:
             "Read": attributes.read,
             "Write": attributes.write,
             "Call": Calls(self.space).call,
+            "HistoryRead": HistoryReads(self.space, site).read,
             "Browse": browsing.browse,
             "BrowseNext": browsing.browse_next,
             "TranslateBrowsePathsToNodeIds": browsing.translate,

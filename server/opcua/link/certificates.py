@@ -60,7 +60,7 @@ def application_uris(certificate: x509.Certificate) -> list[str]:
 
 def read_certificates(path: Path) -> list[x509.Certificate]:
     """The certificates in a DER or PEM file."""
-    data = _read(path)
+    data = read_pem_or_der(path)
     try:
         if b"-----BEGIN" in data:
             return x509.load_pem_x509_certificates(data)
@@ -194,7 +194,7 @@ def _host_name(host: str) -> x509.GeneralName:
         return x509.DNSName(host.encode("idna").decode())
 
 
-def _read(path: Path) -> bytes:
+def read_pem_or_der(path: Path) -> bytes:
     """A file's bytes; PEM that an editor saved as UTF-16 comes back as ASCII."""
     try:
         data = path.read_bytes()
@@ -208,7 +208,7 @@ def _read(path: Path) -> bytes:
 
 
 def _read_key(path: Path, trusted: bool = False) -> RSAPrivateKey:
-    data = _read(path)
+    data = read_pem_or_der(path)
     pem = b"-----BEGIN" in data
     load = serialization.load_pem_private_key if pem else serialization.load_der_private_key
     try:

@@ -59,7 +59,7 @@ def add_tags(space: AddressSpace, plant: Node, runner: Runner, recorded: Contain
         return space.add_object(parent, key, last)
 
     for name in runner.tags:
-        place(name).history = (plant.name, name) if name in recorded else None
+        place(name).history = plant.name if name in recorded else None
 
 
 def _add_tag(space: AddressSpace, parent: Node, key: str, runner: Runner, tag: Tag) -> Node:

@@ -85,8 +85,8 @@ class Node:
     call: "Callable[[Request, Node, list[ua.Variant]], Awaitable[list[bytes]]] | None" = None
     right: int | None = None
     """What a user needs to write or call it; None if nobody may. `write` and `call` enforce it."""
-    history: tuple[str, str] | None = None
-    """The plant and the tag under which its values are recorded."""
+    history: str | None = None
+    """The plant under which its values are recorded, if they are."""
 
     @property
     def browse_name(self) -> bytes:
