@@ -1,0 +1,104 @@
+"""Who a request comes from. The servers check passwords and rights; the API carries tokens.
+
+Each server has its own users, so the API's token is the servers' tokens joined by dots. The
+part of a server that did not accept the login is empty, and there its holder is anonymous.
+"""
+
+import base64
+import hmac
+import secrets
+from time import monotonic
+
+from fastapi import Request
+
+from hmi_api.servers import Server, Servers
+from plants.core.errors import Refused
+
+BASIC_SECONDS = 300.0  # for which a Basic login is reused, sparing a password hash per request
+MAX_BASIC_LOGINS = 1000
+
+
+class TooManyLogins(Refused):
+    """The server has too many logins waiting to take another."""
+
+
+def cookie_name(request: Request) -> str:
+    """Browsers share cookies between ports, so two sites on one host need different names."""
+    port = request.headers.get("host", "").rpartition(":")[2]
+    return f"softplant_{port}" if port.isascii() and port.isdigit() else "softplant"
+
+
+class Logins:
+    def __init__(self, servers: Servers, anonymous_token: str) -> None:
+        self._servers, self.anonymous_token = servers, anonymous_token
+        self._key = secrets.token_bytes(32)
+        self._basic: dict[bytes, tuple[str, float]] = {}  # the token and when it was got
+
+    def offered(self, request: Request) -> bool:
+        return "authorization" in request.headers or bool(request.cookies.get(cookie_name(request)))
+
+    async def token_for(self, request: Request, server: Server) -> str:
+        return (await self.tokens(request)).get(server, self.anonymous_token)
+
+    async def tokens(self, request: Request) -> dict[Server, str]:
+        """The request's token for each server that it has logged in to."""
+        return self.split(await self._presented(request)) if self.offered(request) else {}
+
+    def split(self, token: str) -> dict[Server, str]:
+        parts = token.split(".")
+        # No token of a user's is spelled like an anonymous one, which would name its own role.
+        if len(parts) != len(self._servers) or not "".join(parts).isalnum():
+            raise Refused("login", "the token is not one of this API's: log in again")
+        return {server: part for server, part in zip(self._servers, parts, strict=True) if part}
+
+    async def log_in(self, request: Request, name: str, password: str) -> str:
+        """Log in to every server that can be reached and knows this user."""
+        peer = request.client.host if request.client else "unknown"
+        args, parts = {"name": name, "password": password, "peer": peer}, []
+        failures: list[Exception] = []
+        for server in self._servers:
+            try:
+                parts.append(await server.command("", "log_in", args))
+            except (Refused, ConnectionError) as failure:
+                busy = isinstance(failure, Refused) and failure.kind == "limit"
+                failures.append(TooManyLogins("limit", str(failure)) if busy else failure)
+                parts.append("")
+        if not any(parts):
+            raise failures[0]
+        return ".".join(parts)
+
+    def forget(self, request: Request) -> None:
+        self._basic.pop(self._digest(request), None)
+
+    async def _presented(self, request: Request) -> str:
+        if "authorization" not in request.headers:
+            return request.cookies[cookie_name(request)]
+        scheme, _, value = request.headers["authorization"].partition(" ")
+        if scheme.lower() == "bearer":
+            return value.strip()
+        if scheme.lower() != "basic":
+            raise Refused("login", "the Authorization header takes Bearer or Basic")
+        digest = self._digest(request)
+        token, since = self._basic.get(digest, ("", 0.0))
+        if not token or monotonic() - since > BASIC_SECONDS:
+            token = await self.log_in(request, *_name_and_password(value))
+            if len(self._basic) >= MAX_BASIC_LOGINS:
+                self._basic.clear()
+            self._basic[digest] = token, monotonic()
+        return token
+
+    def _digest(self, request: Request) -> bytes:
+        return hmac.digest(self._key, request.headers.get("authorization", "").encode(), "sha256")
+
+
+def _name_and_password(encoded: str) -> tuple[str, str]:
+    try:
+        data = base64.b64decode(encoded.strip(), validate=True)
+    except ValueError:
+        raise Refused("login", "Basic takes name:password in Base64") from None
+    try:
+        text = data.decode()
+    except UnicodeDecodeError:
+        text = data.decode("latin-1")  # as the requests library sends it
+    name, _, password = text.partition(":")
+    return name, password

@@ -1,0 +1,70 @@
+"""Alarms and interlocks."""
+
+from typing import Annotated, Literal
+
+from fastapi import Path, Response
+from pydantic import Field
+
+from hmi_api.routes.common import Acted, Body, Plant, example, plant_router
+
+router = plant_router("Alarms")
+
+AlarmId = Annotated[str, Path(examples=["watchdog"])]
+
+
+class Alarm(Acted):
+    id: str
+    tag: str = Field(description="What it is about")
+    message: str
+    priority: Literal["low", "medium", "high", "critical"]
+    active: bool
+    acknowledged: bool
+    since: float | None = Field(description="When it last became active")
+    shelved_until: float | None
+    comment: str
+
+
+class Acknowledgement(Body):
+    model_config = example(comment="Technician called")
+    comment: str = Field("", description="Up to 500 characters")
+
+
+class Shelving(Acknowledgement):
+    model_config = example(duration=600, comment="Sensor being replaced")
+    duration: float = Field(3600, description="Simulated seconds, up to 30 days")
+
+
+class Interlocks(Acted):
+    interlock: str = Field(description="Those still latched")
+
+
+@router.get("/alarms", response_model=list[Alarm])
+async def list_alarms(plant: Plant) -> Response:
+    """List the alarms that are active, unacknowledged or shelved, the most urgent first."""
+    return await plant.answer("list_alarms")
+
+
+@router.post("/alarms/{id}/ack", response_model=Alarm)
+async def acknowledge_alarm(
+    plant: Plant, id: AlarmId, body: Acknowledgement | None = None
+) -> Response:
+    """Acknowledge an alarm."""
+    return await plant.answer("acknowledge_alarm", id=id, **dict(body or {}))
+
+
+@router.post("/alarms/{id}/shelve", response_model=Alarm)
+async def shelve_alarm(plant: Plant, id: AlarmId, body: Shelving | None = None) -> Response:
+    """Silence an alarm for a time."""
+    return await plant.answer("shelve_alarm", id=id, **dict(body or {}))
+
+
+@router.post("/alarms/{id}/unshelve", response_model=Alarm)
+async def unshelve_alarm(plant: Plant, id: AlarmId) -> Response:
+    """Return a shelved alarm to service."""
+    return await plant.answer("unshelve_alarm", id=id)
+
+
+@router.post("/interlocks/reset", response_model=Interlocks)
+async def reset_interlocks(plant: Plant) -> Response:
+    """Release the latched interlocks, if their cause has gone."""
+    return await plant.answer("reset_interlocks")

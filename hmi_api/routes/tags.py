@@ -1,0 +1,99 @@
+"""Reading and writing tags, and the modes of loops."""
+
+from typing import Annotated, Any, Literal
+
+from fastapi import Path, Response
+from pydantic import BaseModel, Field, SkipValidation
+
+from hmi_api.errors import reply
+from hmi_api.routes.common import Acted, Body, Caller, Plant, example, plant_router
+
+router = plant_router("Tags")
+
+TagName = Annotated[str, Path(examples=["TIC.sp"])]
+# Values are checked by the server alone, so that every protocol gives the same reason.
+Value = SkipValidation[float | bool | str | list[float]]
+Mode = SkipValidation[Literal["manual", "auto", "cascade", "remote"]]
+
+
+class Declaration(BaseModel):
+    unit: str = Field(examples=["degC"])
+    low: float | None
+    high: float | None
+    description: str
+    role: Literal["measurement", "actuator", "disturbance", "status", "diagnostic"]
+    type: Literal["float", "int", "bool", "text", "array", "json"]
+    choices: list[str]
+    momentary: bool = Field(description="A button: writing it acts once")
+    write: str | None = Field(description="The role that may write it; null if read-only")
+    axis: dict[str, Any] | None = Field(description="What an array's entries are spread over")
+    alarms: list[dict[str, Any]]
+
+
+class Tag(Declaration):
+    value: Any = Field(description="Null where a sensor has no reading", examples=[500.02])
+    quality: Literal["good", "uncertain", "bad"]
+    stamp: float = Field(description="Unix time of the step")
+
+
+class WrittenTag(Tag, Acted):
+    pass
+
+
+class NewValue(Body):
+    model_config = example(value=600)
+    value: Value
+
+
+class NewMode(Body):
+    model_config = example(mode="manual")
+    mode: Mode
+
+
+class LoopMode(Acted):
+    loop: str
+    mode: Mode
+
+
+@router.get("/tags", response_model=dict[str, Tag])
+async def read_tags(plant: Plant) -> Response:
+    """Return every tag by name, all of one step."""
+    frame, declared = await plant.ask("read_frame"), await _declarations(plant)
+    quality, stamp = frame["quality"], frame["stamp"]
+    return reply(
+        {
+            name: {"value": frame["values"].get(name), "quality": quality.get(name, "good")}
+            | {"stamp": stamp, **declaration}
+            for name, declaration in declared.items()
+        }
+    )
+
+
+@router.get("/tags/{tag}", response_model=Tag)
+async def read_tag(plant: Plant, tag: TagName) -> Response:
+    """Return one tag."""
+    return reply(await _tag(plant, tag))
+
+
+@router.put("/tags/{tag}", response_model=WrittenTag)
+async def write_tag(plant: Plant, tag: TagName, body: NewValue) -> Response:
+    """Write a tag. An actuator takes a write only in manual or remote."""
+    written = await plant.ask("write", tag=tag, value=body.value)
+    del written["tag"]
+    return reply(await _tag(plant, tag) | written)
+
+
+@router.put("/loops/{loop}/mode", response_model=LoopMode)
+async def set_mode(
+    plant: Plant, loop: Annotated[str, Path(examples=["TIC"])], body: NewMode
+) -> Response:
+    """Change a loop's mode, without a bump."""
+    return await plant.answer("set_mode", loop=loop, mode=body.mode)
+
+
+async def _declarations(plant: Caller) -> dict[str, Any]:
+    return dict((await plant.server.describe(plant.name))["tags"])
+
+
+async def _tag(plant: Caller, name: str) -> dict[str, Any]:
+    return {**await plant.ask("read_tag", tag=name), **(await _declarations(plant))[name]}

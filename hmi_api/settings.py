@@ -1,0 +1,23 @@
+"""How one API process is set up, and what it takes on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from ssl import SSLContext
+
+MAX_BODY_BYTES = 64 * 2**10
+MAX_HEADER_BYTES = 32 * 2**10
+MAX_CONNECTIONS = 500
+MAX_STREAMS = 100
+REQUEST_SECONDS = 10.0  # for a client to send a request's headers, and again for its body
+STALL_SECONDS = 10.0  # a WebSocket that takes no data for this long is dropped
+
+
+@dataclass(frozen=True)
+class ApiSettings:
+    servers: Sequence[tuple[str, Path]]  # each server's endpoint and state folder
+    anonymous_token: str  # sent for a visitor who has not logged in
+    host: str = "127.0.0.1"
+    port: int = 8000
+    hostnames: Sequence[str] = ()  # names that clients reach this host by
+    tls: SSLContext | None = None
