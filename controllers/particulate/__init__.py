@@ -1,1 +1,1 @@
-"""Controllers for the crystallizers, after Li and Christofides. The aerosol reactor needs only PI."""
+"""Controllers for the crystallizers, after Li and Christofides."""

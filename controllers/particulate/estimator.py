@@ -14,7 +14,7 @@ from plants.core.numerics import Array
 from plants.particulate import crystallizer as plant
 from plants.particulate.crystallizer import SOLUTE, TEMPERATURE, Model
 
-READINGS = ("mu0", "mu1", "mu2", "mu3", "mu4", "C", "T")  # the first entries of the state
+READINGS = plant.STATE[: plant.GROWN]  # the first entries of the state
 GROWTH, NUCLEATION = 7, 8  # the last two
 LONGEST_STEP = 2.0  # min
 LONGEST_GAP = 1800.0  # s unseen, after which the filter starts again from the readings

@@ -6,7 +6,7 @@ from controllers.base import Image
 
 
 class Handover:
-    """Starts from the command in force, and fades into the law's own with the time constant `lag`."""
+    """Starts from the command in force, and fades into the law's own with a time constant."""
 
     def __init__(self, lag: float) -> None:
         self.lag = lag  # s

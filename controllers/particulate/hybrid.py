@@ -7,7 +7,8 @@ having been well inside that region, rises again. The chapter outlines the idea;
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from plants.particulate import moments
 from plants.particulate.continuous import MOMENTS, NOMINAL
 from plants.particulate.moments import RESIDENCE_TIME
 
-NOMINAL_STEADY_STATE = {"x0": 0.047124, "x1": 0.028258}  # unstable, at the nominal feed
+NOMINAL_STEADY_STATE = 0.047124  # x0 at the nominal feed; unstable
 REGION = 0.08  # of V; found by sampling about the nominal steady state, not proved
 ARMED_BELOW = 0.06
 SAMPLE = 180.0  # s between solves
@@ -44,7 +45,7 @@ def solve(z: Array, settings: mpc.Settings, broken: bool) -> float:
 class Hybrid(Controller):
     """Holds an unstable steady state with a narrow range of feed."""
 
-    starts: ClassVar[Mapping[str, Any]] = {"XIC.sp": NOMINAL_STEADY_STATE["x0"]}
+    starts = MappingProxyType({"XIC.sp": NOMINAL_STEADY_STATE})
     tags = (
         tuning("XIC.umax", "Feed range about the steady state's, in u", 0.2, "", 0.01, 1),
         tuning("mpc.horizon", "Moves predicted, 180 s each", 20, "", 1, 100),
@@ -63,19 +64,19 @@ class Hybrid(Controller):
         self.k = MOMENTS.index(self.layout.loops["XIC"].measurements[0])
         self.job = Job(solve)
         self.handover = Handover(HANDOVER_LAG)
-        self.aim: tuple[float, ...] = ()
+        self.aim: tuple[Any, ...] = ()
         self.reason = ""
         self.holding = False
         self._rearm()
 
     def warm_up(self) -> None:
-        sp = NOMINAL_STEADY_STATE["x0"]
+        sp = NOMINAL_STEADY_STATE
         target = target_at(0, sp, NOMINAL)
         target.bounded_move(target.x, 0.2)
         solve(np.ones(5), mpc.Settings(0, sp, NOMINAL, 0.05, 20, 10.0, True, 0.2), False)
 
     def scan(self, image: Image) -> Mapping[str, Any]:
-        aim = (image.setpoint("XIC"), *groups(image))
+        aim = (image.setpoint("XIC"), image["supervisor.policy"], *groups(image))
         if image["supervisor.reset"]:
             self.reason = ""
         if image["supervisor.reset"] or aim != self.aim or self.holding:
@@ -117,7 +118,7 @@ class Hybrid(Controller):
             )
             self.waited = 0
         # In real time an answer takes a scan or more. It is late only once the next is due,
-        # counting the scans that this controller has run, so that a stall does not blame the solver.
+        # counting the scans that this controller has run, so that a stall is not the solver's.
         if outcome := self.job.poll(image):
             if outcome.error:
                 self._give_up(image, f"the solver failed: {outcome.error}")

@@ -19,7 +19,7 @@ from plants.core.tags import Limit, Tag, status, tuning
 
 HANDOVER_LAG = 300.0  # s
 DEVIATION_FILTER = 300.0  # s; leaves 0.016 K of a thermometer's 0.05 K noise
-DEVIATION_LIMIT = 0.15  # K
+DEVIATION_LIMIT = 0.1  # K
 
 
 class JacketWatch:
@@ -30,12 +30,16 @@ class JacketWatch:
         self.deviation = 0.0
 
     def update(self, image: Image) -> float:
-        if image.scan:
-            self.sound.move(image["jacket"], image.elapsed, None)
-        if image.good("Tj"):
-            if image.elapsed > image.dt:
-                self.sound.position = image["Tj"] - self.deviation  # commands went unseen
-            gap = image["Tj"] - self.sound.position
+        before = self.sound.position
+        now = self.sound.move(image["jacket"], image.elapsed, None)
+        if not image.good("Tj"):
+            return self.deviation
+        Tj = image["Tj"]
+        if image.elapsed > image.dt or not image.scan:  # commands went unseen
+            self.sound.position = Tj - self.deviation
+        else:
+            # A command may have come at any time in the scan, so anywhere on the way is sound.
+            gap = Tj - min(max(Tj, min(before, now)), max(before, now))
             self.deviation += approach(DEVIATION_FILTER, image.dt) * (gap - self.deviation)
         return self.deviation
 
@@ -61,6 +65,7 @@ class JacketControl(Controller):
         self.batch = 0
         self.mode = "cascade"
         self.sp = 0.0
+        self.empty = False  # whether the last scan found no batch in the vessel
 
     def begin(self, image: Image) -> None:
         """Forget the last batch."""
@@ -82,13 +87,14 @@ class JacketControl(Controller):
         if image.good("T"):
             jacket += image["TIC.kp"] * (self.sp - image["T"])
         take_over = "TIC" in image.entering or (image.scan and self.mode != image["TIC.mode"])
-        self.mode = image["TIC.mode"]
+        self.mode, self.empty = image["TIC.mode"], not image["batch.active"]
         jacket = self.handover.blend(image, "jacket", jacket, bool(take_over))
         return outputs | {"TIC.sp": self.sp, "jacket": jacket}
 
     def _target(self, image: Image) -> tuple[float, float]:
-        if not image.cascade("TIC") or image["batch.state"] == "held":
-            return image["TIC.sp"], image["TIC.sp"]
-        if not image["batch.active"]:
-            return image["batch.T0"], image["batch.T0"]  # ready for the next charge
-        return self.policy(image)
+        if image.cascade("TIC") and image["batch.state"] == "running":
+            return self.policy(image)
+        # The scan that finds a batch ended still shows its setpoint; the next readies the vessel.
+        if image.cascade("TIC") and self.empty and not image["batch.active"]:
+            return image["batch.T0"], image["batch.T0"]
+        return image["TIC.sp"], image["TIC.sp"]

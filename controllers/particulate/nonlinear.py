@@ -26,8 +26,7 @@ from plants.particulate.moments import Groups, Y
 U_LOW, U_HIGH = map(moments.scaled_feed, FEED_RANGE)
 OBSERVER_LOW, OBSERVER_HIGH = np.array([0, 0, 0, 0, 0.1]), np.array([100, 100, 100, 0.9, 2])
 OBSERVER_GAINS = {"x0": [5.0, 0.0, 0.0, 0.0, 1.0], "x1": [10.0, 5.0, 0.0, 0.0, 1.0]}
-# The law divides by Lg Lf h, which for x1 is zero in a clear solution.
-LEAST_AUTHORITY = {"x0": 1e-3, "x1": 1.0}
+LEAST_AUTHORITY = 1e-3  # the law divides by Lg Lf h, which is zero in a weak or clear solution
 
 
 def lie_derivatives(output: str, o: Array, p: Groups) -> tuple[float, float, float]:
@@ -82,7 +81,7 @@ class Nonlinear(Controller):
         Lf, Lf2, LgLf = lie_derivatives(self.output, o, groups(image))
         error = image.setpoint("XIC") - image[self.output]
         wanted = error - beta1 * Lf - beta2 * Lf2
-        authority = beta2 * max(LgLf, LEAST_AUTHORITY[self.output])
+        authority = beta2 * max(LgLf, LEAST_AUTHORITY)
 
         previous, self.settings = self.settings, [beta1, beta2, *groups(image)]
         if "XIC" in image.entering or self.holding or (previous and previous != self.settings):

@@ -1,4 +1,4 @@
-"""Plans the jacket temperature over the rest of a lysozyme batch, by sequential quadratic programming.
+"""Plans the jacket over the rest of a lysozyme batch, by sequential quadratic programming.
 
     maximise    r43 at the end
     subject to  the quality window, with a margin, at the middle and the end of each hour

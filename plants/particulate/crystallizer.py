@@ -26,7 +26,8 @@ T_WINDOW = (4.0, 22.0)  # degC; unverified
 JACKET_RANGE = (3.0, 22.0)  # degC; chosen
 JACKET_RATE = 0.5 / 60  # K/s; chosen
 
-# The state is mu0..mu4 and then these. GROWN is the size of a crystal born at the batch's start.
+# The state; "grown" is the size of a crystal born at the batch's start.
+STATE = ("mu0", "mu1", "mu2", "mu3", "mu4", "C", "T", "grown")
 SOLUTE, TEMPERATURE, GROWN = 5, 6, 7
 MICRONS = 1e4  # in a cm
 MOMENT_RANGES = (2e4, 200.0, 2.0, 0.02, 4e-4)
@@ -166,7 +167,7 @@ class Crystallizer(BatchPlant):
         super().start()
 
     def charge(self) -> None:
-        self.x = np.zeros(GROWN + 1)
+        self.x = np.zeros(len(STATE))
         self.x[SOLUTE], self.x[TEMPERATURE] = self.p.C0, self.p.T0
         self.outside = 0.0
         self.births = np.zeros((1, 2))  # rows of (growth so far in um, crystals born so far)
@@ -187,13 +188,13 @@ class Crystallizer(BatchPlant):
         return {"r43": mean_size(self.x), "yield": self._yield(), "outside": self.outside}
 
     def outputs(self, u: Inputs) -> dict[str, Any]:
-        mu0, mu1, mu2, mu3, mu4, C, T, _ = self.x.tolist()
-        return {
-            **{"T": T, "Tj": u["jacket"], "C": C, "sigma": supersaturation(self.x)},
-            **{"mu0": mu0, "mu1": mu1, "mu2": mu2, "mu3": mu3, "mu4": mu4},
-            **{"r43": mean_size(self.x), "yield": self._yield(), "batch.T0": self.p.T0},
-            **self.sequence(),
+        state = dict(zip(STATE, self.x.tolist(), strict=True))
+        derived = {
+            "sigma": supersaturation(self.x),
+            "r43": mean_size(self.x),
+            "yield": self._yield(),
         }
+        return state | derived | {"Tj": u["jacket"], "batch.T0": self.p.T0} | self.sequence()
 
     def profiles(self, u: Inputs) -> dict[str, list[float]]:
         grown = MICRONS * self.x[GROWN]

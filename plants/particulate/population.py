@@ -42,7 +42,7 @@ def _euler(state: Array, u: float, dt: float, p: Groups, weights: Array) -> Arra
                 face += a * b / (a + b)
         value = n[i] + dt * ((inflow - g * face) / WIDTH - n[i])
         # The front decays into subnormal numbers, on which processors are many times slower.
-        after[i] = 0.0 if abs(value) < 1e-100 else value
+        after[i] = 0.0 if value < 1e-100 else value
         inflow = g * face
     after[CELLS] = y + dt * solute_rate(x2, x3, y, u, p)
     return after

@@ -149,6 +149,9 @@ def outlet(wall: float, tube: Tube) -> Outlet:
     f0 = tube.feed_fraction
     seed = SEED * f0
     inlet = np.array([0.0, tube.inlet_temperature, f0 - seed, seed, seed, seed])
-    (_, T, f, m0, m1, m2), residence = _follow(inlet, wall, tube)
+    end, residence = _follow(inlet, wall, tube)
+    if math.isnan(residence):
+        raise FloatingPointError("the parcel did not reach the outlet")
+    _, T, f, m0, m1, m2 = end.tolist()
     rg, w = shape(m0, m1, m2)
     return Outlet(2 * rg, exp(sqrt(w)), gas(T)[0] * m0, T, residence, f / f0, m1 / f0)

@@ -1,0 +1,114 @@
+"""A titania aerosol flow reactor, whose wall temperature sets the size of the particles.
+
+The gas passes in about a second, far sooner than the wall can change. So each step follows one
+parcel from inlet to outlet, by the equations in `titania`.
+"""
+
+import itertools
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from plants.core.base import Inputs, Parameters, Plant, parameter
+from plants.core.loops import loop
+from plants.core.tags import Axis, actuator, disturbance, measurement, profile
+from plants.particulate.titania import Tube, outlet
+
+WALL_RANGE = (350.0, 1200.0)  # K; chosen, like the next two
+FEED_RANGE = (1e-3, 3e-3)
+FLOW_RANGE = (0.8e-3, 1.5e-3)  # kg/s
+NANOMETRES = 1e9  # in a metre
+DIAMETERS = np.linspace(3.0, 300.0, 100)  # nm
+ANALYSER_DELAY = 5.0  # s; chosen
+
+# Collisions alone take sigma_g to 1.355 at most. Anything wider means that fresh nuclei stand
+# beside grown particles, and one lognormal cannot be both. At 1.37, dg is some 4 % below a
+# sectional model's; at 1.87 it is 60 % below.
+WIDEST = 1.37
+
+
+@lru_cache(maxsize=32)
+def widest_spread(length: float, diameter: float, htc: float, inlet: float) -> tuple[float, float]:
+    """Return the largest outlet sigma_g that the inputs can give, and the wall that gives it."""
+    cases = itertools.product(np.linspace(*WALL_RANGE, 11).tolist(), FEED_RANGE, FLOW_RANGE)
+    return max(
+        (outlet(wall, Tube(length, diameter, htc, inlet, feed, flow)).sigma_g, wall)
+        for wall, feed, flow in cases
+    )
+
+
+class AerosolParameters(Parameters):
+    length: float = parameter(1.5, "m", "Length of the tube", ge=0.1, le=5)
+    diameter: float = parameter(0.05, "m", "Its diameter", ge=0.01, le=0.1)
+    htc: float = parameter(12.0, "W/(m2 K)", "Heat transfer to the wall", ge=1, le=200)
+    inlet_temperature: float = parameter(2000.0, "K", "Of the gas", ge=1000, le=2500)
+    wall_start: float = parameter(
+        600.0, "K", "Wall temperature at time zero", ge=WALL_RANGE[0], le=WALL_RANGE[1]
+    )
+    wall_lag: float = parameter(20.0, "s", "Time constant of the wall", ge=0, le=1000)
+    feed_fraction: float = parameter(
+        2e-3, "", "TiCl4 mole fraction at time zero", ge=FEED_RANGE[0], le=FEED_RANGE[1]
+    )
+    gas_flow: float = parameter(
+        1e-3, "kg/s", "Gas flow at time zero", ge=FLOW_RANGE[0], le=FLOW_RANGE[1]
+    )
+
+    @property
+    def geometry(self) -> tuple[float, float, float, float]:
+        """The entries of a `Tube` that stay as they are while it runs."""
+        return self.length, self.diameter, self.htc, self.inlet_temperature
+
+    def model_post_init(self, context: Any) -> None:
+        spread, wall = widest_spread(*self.geometry)
+        if not spread <= WIDEST:
+            raise ValueError(
+                f"the lognormal model fails for this tube: TiCl4 survives the hot zone and "
+                f"nucleates late, so sigma_g reaches {spread:.3f} with the wall at {wall:g} K "
+                f"(the limit is {WIDEST}). Lower htc, or raise inlet_temperature, diameter "
+                "or length"
+            )
+
+
+class Aerosol(Plant):
+    """Titania aerosol flow reactor: nucleation, surface growth and coagulation."""
+
+    Parameters = AerosolParameters
+    p: AerosolParameters
+    step = 1.0
+    max_speed = 30.0
+
+    def start(self) -> None:
+        p = self.p
+        self.outlet = outlet(p.wall_start, Tube(*p.geometry, p.feed_fraction, p.gas_flow))
+        dg = NANOMETRES * self.outlet.dg
+        top = max(150.0, 50.0 * round(dg / 30))  # a larger tube makes larger particles
+        analyser: dict[str, Any] = {"delay": ANALYSER_DELAY}
+        sizes = Axis("Diameter", "nm", DIAMETERS[0].item(), DIAMETERS[-1].item())
+        self.tags = (
+            measurement("dg", "nm", 50, top, "Geometric mean diameter", noise=0.05, **analyser),
+            measurement("sigma_g", "", 1, 2, "Geometric spread", noise=0.001, **analyser),
+            measurement("N", "1/m3", 0, 2e15, "Particles", relative_noise=0.005, **analyser),
+            measurement("T_out", "K", 300, 2000, "Gas at the outlet", noise=0.5),
+            measurement("Tw", "K", 300, 1300, "Wall", noise=0.5),
+            profile("distribution", "1/(m3 nm)", 0, 4e13, "Particles by size", sizes),
+            actuator("wall", "K", *WALL_RANGE, "Wall command", p.wall_start, lag=p.wall_lag),
+            disturbance("feed_fraction", "", *FEED_RANGE, "TiCl4 mole fraction", p.feed_fraction),
+            disturbance("gas_flow", "kg/s", *FLOW_RANGE, "Gas flow", p.gas_flow),
+        )
+        what = "Particle size at the outlet"
+        self.loops = (loop("DIC", "dg", "wall", round(dg, 2), description=what, kp=-60.0, ti=20.0),)
+
+    def advance(self, u: Inputs, dt: float) -> None:
+        self.outlet = outlet(u["wall"], Tube(*self.p.geometry, u["feed_fraction"], u["gas_flow"]))
+
+    def outputs(self, u: Inputs) -> dict[str, float]:
+        gas = self.outlet
+        particles = {"dg": NANOMETRES * gas.dg, "sigma_g": gas.sigma_g, "N": gas.N}
+        return particles | {"T_out": gas.T, "Tw": u["wall"]}
+
+    def profiles(self, u: Inputs) -> dict[str, list[float]]:
+        width = np.log(self.outlet.sigma_g)
+        spreads = np.log(DIAMETERS / (NANOMETRES * self.outlet.dg)) / width
+        density = np.exp(-(spreads**2) / 2) / (np.sqrt(2 * np.pi) * width * DIAMETERS)
+        return {"distribution": (self.outlet.N * density).tolist()}
