@@ -1,0 +1,128 @@
+"""Which registers a plant's tags have, and how a value is laid out in them.
+
+Each kind of tag has a block at a fixed address, which it fills in the order of declaration, two
+registers a tag. So a tag that is added after the others of its kind moves no address.
+"""
+
+import math
+import struct
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from plants.core.errors import Refused
+from plants.core.tags import Role, Tag
+from server.engine.engine import Engine
+from server.live.runner import Runner
+from server.live.site import Site
+
+SLOT = 2  # registers for each tag
+MAX_UNITS = 247
+
+GENERAL, DIAGNOSTICS = range(500), range(500, 1000)
+OF_THE_PLANT = {
+    Role.MEASUREMENT: range(1000, 2000),
+    Role.ACTUATOR: range(2000, 3000),
+    Role.DISTURBANCE: range(3000, 4000),
+    Role.STATUS: range(4000, 5000),
+}
+OF_THE_CONTROLLER = range(5000, 6000)
+TWINS = {"true": range(6000, 7000), "actual": range(7000, 8000)}
+LOOPS = range(8000, 65500, 50)  # where each loop's block starts
+LOOP_TUNING = 20  # the controller's tags of a loop start this far into its block
+
+
+@dataclass(frozen=True)
+class Register:
+    """A tag's place. Values of 32 bits have the high word first, and every word is big-endian."""
+
+    address: int
+    tag: Tag
+
+    @property
+    def type(self) -> str:
+        return {"float": "float32", "int": "int32"}.get(self.tag.type, "uint16")
+
+    @property
+    def size(self) -> int:
+        """The registers that hold the value. The rest of the slot reads as 0."""
+        return 1 if self.type == "uint16" else 2
+
+    @property
+    def coding(self) -> str:
+        """What the numbers of a uint16 mean."""
+        if self.tag.choices:
+            return ", ".join(
+                f"{number} {name}" for number, name in enumerate(self._choices) if name
+            )
+        return {"bool": "0 false, 1 true", "text": "0 empty, 1 not"}.get(self.tag.type, "")
+
+    @property
+    def writable(self) -> bool:
+        return self.tag.write is not None and (self.tag.type != "text" or bool(self.tag.choices))
+
+    @property
+    def _choices(self) -> tuple[str, ...]:
+        """A button's choices count from 1, since a PLC writes 0 while none is pressed."""
+        return ("", *self.tag.choices) if self.tag.momentary else self.tag.choices
+
+    def encode(self, value: Any) -> tuple[int, ...]:
+        """The whole slot."""
+        if self.type == "int32":
+            return divmod(int(value) % 2**32, 2**16) if math.isfinite(value) else (0, 0)
+        if self.type == "float32":
+            try:
+                return struct.unpack(">HH", struct.pack(">f", value))
+            except OverflowError:
+                return self.encode(math.copysign(math.inf, value))
+        if self.tag.choices:
+            return (self._choices.index(value) if value in self._choices else 0xFFFF), 0
+        return int(bool(value)), 0
+
+    def decode(self, words: Sequence[int]) -> Any:
+        """The value that `size` registers stand for; None for a button that is not pressed."""
+        if self.type == "uint16":
+            choices: Sequence[Any] = self._choices if self.tag.choices else (False, True)
+            if words[0] >= len(choices):
+                raise Refused("range", f"{self.tag.name} takes {self.coding}, not {words[0]}")
+            return None if self.tag.momentary and not words[0] else choices[words[0]]
+        data = struct.pack(">HH", *words)
+        if self.type == "int32":
+            return int.from_bytes(data, signed=True)
+        # The shortest decimal with these bits: 0.3 is then 0.3, and passes a limit of 0.3.
+        return float(str(np.frombuffer(data, ">f4")[0]))
+
+
+def units(site: Site) -> dict[int, Runner]:
+    """The plants by unit id: from 1, in the order in which they are configured."""
+    return dict(enumerate(list(site.plants.values())[:MAX_UNITS], 1))
+
+
+def register_map(runner: Runner) -> dict[int, Register]:
+    """By address. Arrays, JSON and whatever overflows its block have no registers."""
+    found, taken = {}, Counter[range]()
+    for tag in runner.tags.values():
+        if tag.scalar:
+            block = _block(tag, runner.engine)
+            if (address := block.start + SLOT * taken[block]) in block:
+                found[address] = Register(address, tag)
+            taken[block] += 1
+    return dict(sorted(found.items()))
+
+
+def _block(tag: Tag, engine: Engine) -> range:
+    owner, _, suffix = tag.name.rpartition(".")
+    of_controller = tag.name in engine.catalogue.controller
+    if tag.role is Role.DIAGNOSTIC:
+        return DIAGNOSTICS
+    if tag.name in engine.rig.tags:
+        return OF_THE_PLANT[tag.role]
+    if start := dict(zip(engine.loops, LOOPS, strict=False)).get(owner):
+        tuning = start + LOOP_TUNING
+        return range(tuning, start + LOOPS.step) if of_controller else range(start, tuning)
+    if of_controller:
+        return OF_THE_CONTROLLER
+    return TWINS.get(suffix, GENERAL)
