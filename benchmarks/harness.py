@@ -43,12 +43,12 @@ def interleaved(runs: Mapping[str, Callable[[], float]], rounds: int = 5) -> dic
     return {name: statistics.median(result[name] for result in results) for name in runs}
 
 
-def peer_python(name: str, *installs: str) -> Path:
+def peer_python(name: str, *installs: str, base: str | Path = sys.executable) -> Path:
     """The Python of a scratch environment, made once. Each install is one line for pip."""
     home = SCRATCH / name
     python, done = home / "bin" / "python", home / "installed"
     if not done.exists():
-        subprocess.run([sys.executable, "-m", "venv", home], check=True)
+        subprocess.run([base, "-m", "venv", home], check=True)
         for words in installs:
             subprocess.run([python, "-m", "pip", "install", "-q", *words.split()], check=True)
         done.touch()

@@ -4,9 +4,11 @@ import gc
 import logging
 from contextlib import AsyncExitStack
 
+import server.security.commands  # noqa: F401  (registers the commands for logging in)
 from server.live.commands import get_clock
 from server.live.site import Site
 from server.opcua.server import OpcUaServer
+from server.storage import Storage
 
 log = logging.getLogger(__name__)
 
@@ -14,6 +16,7 @@ log = logging.getLogger(__name__)
 async def serve(site: Site) -> None:
     """Run until cancelled."""
     async with AsyncExitStack() as stack:
+        await stack.enter_async_context(Storage(site))
         await stack.enter_async_context(OpcUaServer(site, site.settings))
         for name, runner in site.plants.items():
             if note := get_clock(runner)["note"]:

@@ -22,4 +22,5 @@ class ServerSettings:
 
     fresh: bool = False  # start from time zero instead of the stored state
     history_days: float = 7.0
+    history_size: float = 2000.0  # MB, for all plants
     record: Path | None = None  # a folder for recordings that `softplant replay` reproduces

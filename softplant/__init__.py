@@ -1,11 +1,14 @@
 """A real-time soft PLC with simulated process plants. This is the only import that users need."""
 
+import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from softplant.shadowing import refuse_shadowed_packages
+from softplant.shadowing import find_shadow
 
-refuse_shadowed_packages()
+# Only a warning here: pytest imports this package for its fixture, which works all the same.
+if _shadow := find_shadow():
+    warnings.warn(_shadow, stacklevel=2)
 
 if TYPE_CHECKING:
     from controllers.base import Controller, Image
@@ -81,6 +84,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
+            if _shadow:
+                raise ImportError(_shadow)
             return getattr(import_module(module), name)
     raise AttributeError(f"module 'softplant' has no attribute {name!r}")
 

@@ -1,6 +1,7 @@
 """What `simulate` returns."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,15 +12,16 @@ from plants.core.loops import Loop
 from plants.core.tags import Tag
 from server.engine.engine import Engine
 from server.engine.table import Row, columns
+from softplant.kpis import compute_kpis
 
 
-class Result(Mapping[str, NDArray[Any]]):
-    """The columns of a run by name, as NumPy arrays."""
+class Result(dict[str, NDArray[Any]]):
+    """The columns of a run by name, as NumPy arrays. `pandas.DataFrame(result)` makes a table."""
 
     def __init__(
-        self, data: dict[str, NDArray[Any]], tags: Mapping[str, Tag], loops: Mapping[str, Loop]
+        self, data: Mapping[str, NDArray[Any]], tags: Mapping[str, Tag], loops: Mapping[str, Loop]
     ) -> None:
-        self._data = data
+        super().__init__(data)
         self.tags, self.loops = tags, loops
         self.final: dict[str, Any] = {}  # every tag at the end, arrays and JSON too
         self.failure: str | None = None  # why the plant stopped, if it did
@@ -27,22 +29,30 @@ class Result(Mapping[str, NDArray[Any]]):
     @classmethod
     def of(cls, engine: Engine, rows: Sequence[Row]) -> Self:
         names = [tag.name for tag in columns(engine.tags.values())]
-        data = {
-            name: np.array(cells)
-            for name, cells in zip(names, zip(*rows, strict=True), strict=True)
-        }
+        data = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
         result = cls(data, engine.tags, engine.loops)
         engine.refresh_profiles()
         result.final, result.failure = dict(engine.values), engine.failure
         return result
 
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        if name not in self._data:
-            raise KeyError(str(unknown("column", name, self._data)))
-        return self._data[name]
+    @cached_property
+    def kpis(self) -> dict[str, float]:
+        """`PV.iae`, `PV.overshoot`, `PV.settling_time`, `OUT.travel`, `PV.time_out_of_limits`."""
+        return compute_kpis(self, self.tags, self.loops)
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._data)
+    def to_pandas(self) -> Any:
+        """Return a DataFrame with the columns of the CSV."""
+        import pandas
 
-    def __len__(self) -> int:
-        return len(self._data)
+        return pandas.DataFrame(dict(self))
+
+    def to_numpy(self, *names: str) -> NDArray[np.float64]:
+        """Return the named columns side by side; by default every one that is not text."""
+        numeric = [name for name, column in self.items() if column.dtype.kind != "U"]
+        return np.column_stack([self[name] for name in names or numeric]).astype(float)
+
+    def __missing__(self, name: str) -> NDArray[Any]:
+        raise KeyError(str(unknown("column", name, self)))
+
+    def __repr__(self) -> str:
+        return f"<Result of {len(self['time'])} rows: {', '.join(self)}>"

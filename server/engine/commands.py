@@ -83,7 +83,9 @@ def command_batch(engine: Engine, command: str) -> Reply:
 @action(Right.OPERATOR)
 def run_optimizer(engine: Engine) -> Reply:
     """Ask the controller to optimise. Returns the tag `optimizer`, whose `run` then goes up."""
-    _need(engine, "optimizer.run", f"the controller {engine.spec.controller_name} has no optimiser")
+    _need(
+        engine, "optimizer.run", f"the controller {engine.spec.controller_label} has no optimiser"
+    )
     engine.write("optimizer.run", True)
     return dict(engine.values["optimizer"])
 
@@ -91,7 +93,7 @@ def run_optimizer(engine: Engine) -> Reply:
 @query()
 def get_diagnosis(engine: Engine) -> Reply:
     """Return what the controller believes is wrong, with its evidence."""
-    _need(engine, "diagnosis", f"the controller {engine.spec.controller_name} makes no diagnosis")
+    _need(engine, "diagnosis", f"the controller {engine.spec.controller_label} makes no diagnosis")
     return {"diagnosis": engine.values["diagnosis"], **engine.values.get("diagnosis.report", {})}
 
 

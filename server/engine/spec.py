@@ -33,6 +33,10 @@ class PlantSpec(Constant):
     plant_name: str = ""
     controller_name: str = "none"
 
+    @property
+    def controller_label(self) -> str:
+        return self.controller_name.rpartition(":")[2]
+
     def source(self) -> dict[str, Any]:
         """The spec as plain data: a config's `[[plants]]` table."""
         plain = ("name", "seed", "noise", "scan", "speed")

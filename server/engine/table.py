@@ -3,7 +3,7 @@
 import csv
 import math
 from collections.abc import Callable, Iterable
-from typing import Any, TextIO
+from typing import IO, Any
 
 from plants.core.tags import Role, Tag
 from server.engine.engine import Engine
@@ -16,7 +16,7 @@ def columns(tags: Iterable[Tag]) -> list[Tag]:
 
 
 class Sampler:
-    """Call it before each step. It passes on a row at the first step on or after each sample time."""
+    """Call it before each step. A row is taken at the first step on or after each sample time."""
 
     def __init__(self, engine: Engine, sample: float, sink: Callable[[Row], object]) -> None:
         self.names = [tag.name for tag in columns(engine.tags.values())]
@@ -33,7 +33,7 @@ class Sampler:
 class CsvWriter:
     """Writes rows with every digit kept, a Bad value empty and true and false as 1 and 0."""
 
-    def __init__(self, file: TextIO, header: Iterable[str]) -> None:
+    def __init__(self, file: IO[str], header: Iterable[str]) -> None:
         self.writer = csv.writer(file, lineterminator="\n")
         self.writer.writerow(header)
 

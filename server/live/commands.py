@@ -30,7 +30,7 @@ def describe(runner: Runner) -> Reply:
         "name": runner.name,
         "plant": spec.plant_name.rpartition(":")[2],
         "title": (spec.plant.__doc__ or runner.name).strip().partition("\n")[0],
-        "controller": spec.controller_name.rpartition(":")[2],
+        "controller": spec.controller_label,
         "step": engine.dt,
         "scan": engine.period,
         "max_speed": runner.clock.max_speed,

@@ -28,6 +28,8 @@ Plants = Annotated[
     Argument(help="Names, file.py:Class, or all. By default rtp, ammonia and crystallizer."),
 ]
 ConfigFile = Annotated[Path | None, Option(help="A TOML file with a table for each plant.")]
+CsvFile = Annotated[Path | None, Option(help="Write the CSV here instead of printing it.")]
+PlotFile = Annotated[Path | None, Option(help="Also draw the run, as an HTML page.")]
 
 Host = Annotated[str, _option("The address to listen on.", "Network")]
 OpcUaPort = Annotated[int, _port("The OPC UA port.")]
@@ -51,6 +53,7 @@ Watchdog = Annotated[
 StateDir = Annotated[Path, _option("Where state, history, users and keys are kept.", "Storage")]
 Fresh = Annotated[bool, _option("Start at time zero, not where it stopped.", "Storage", "--fresh")]
 HistoryDays = Annotated[float, _option("Days of history to keep.", "Storage", min=1e-3)]
+HistorySize = Annotated[float, _option("Megabytes of history to keep.", "Storage", min=1)]
 Record = Annotated[Path | None, _option("Record into this folder, for replay.", "Storage")]
 
 AnonymousWrites = Annotated[

@@ -20,6 +20,7 @@ def server(
     state_dir: o.StateDir = o.STATE_DIR,
     fresh: o.Fresh = False,
     history_days: o.HistoryDays = 7.0,
+    history_size: o.HistorySize = 2000.0,
     record: o.Record = None,
     anonymous_writes: o.AnonymousWrites = False,
     encrypted_only: o.EncryptedOnly = False,
@@ -53,6 +54,7 @@ def server(
         encrypted_only=encrypted_only,
         fresh=fresh,
         history_days=history_days,
+        history_size=history_size,
         record=record,
     )
     with within(config):

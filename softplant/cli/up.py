@@ -32,6 +32,7 @@ def up(
     state_dir: o.StateDir = o.STATE_DIR,
     fresh: o.Fresh = False,
     history_days: o.HistoryDays = 7.0,
+    history_size: o.HistorySize = 2000.0,
     record: o.Record = None,
     anonymous_writes: o.AnonymousWrites = False,
     encrypted_only: o.EncryptedOnly = False,
@@ -52,7 +53,8 @@ def up(
     server = ["server", *(plants or ()), *listener]
     server += _flags(config=config, opcua_port=opcua_port, modbus_port=modbus_port)
     server += _flags(speed=speed, lock_step=lock_step, watchdog=watchdog)
-    server += _flags(state_dir=state_dir, history_days=history_days, record=record)
+    server += _flags(state_dir=state_dir, record=record)
+    server += _flags(history_days=history_days, history_size=history_size)
     server += _flags(
         encrypted_only=encrypted_only, certificate=certificate, private_key=private_key
     )

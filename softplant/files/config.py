@@ -7,10 +7,11 @@ from typing import Any
 
 from pydantic import Field
 
+from plants.core.durations import Seconds
 from plants.core.errors import Refused, brief
 from server.engine.spec import PlantSpec
 from softplant import registry
-from softplant.files.toml import Seconds, Table, TagValues, read_toml, within
+from softplant.files.toml import Table, TagValues, read_toml, within
 
 MOST_PLANTS = 500
 FASTEST = 1e6

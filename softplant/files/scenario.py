@@ -8,12 +8,14 @@ from typing import Any
 
 from pydantic import Field
 
+from plants.core.durations import Seconds
 from plants.core.errors import Refused, unknown
 from server.engine.commands import ENGINE_COMMANDS
 from server.engine.engine import Engine, Event
 from server.engine.spec import PlantSpec
+from server.engine.table import columns
 from softplant.files.config import Setup
-from softplant.files.toml import Seconds, Table, TagValues, read_toml, within
+from softplant.files.toml import Table, TagValues, read_toml, within
 
 MOST_STEPS = 100_000_000
 
@@ -56,17 +58,17 @@ class ScenarioTable(Setup):
 class Scenario:
     """A checked scenario, ready to run."""
 
-    origin: str  # what messages call it
     spec: PlantSpec
     duration: float
     sample: float
     events: list[Event]
+    columns: list[str]
 
 
-def load_scenario(source: Source, folder: Path = Path()) -> Scenario:
+def load_scenario(source: Source, origin: str = "scenario") -> Scenario:
     """Read a scenario from a file or a mapping, and refuse what can be known to be wrong now."""
     if isinstance(source, Mapping):
-        origin, data = "scenario", source
+        data, folder = source, Path()
     else:
         origin, data, folder = str(source), read_toml(Path(source)), Path(source).parent
     with within(origin):
@@ -85,7 +87,8 @@ def load_scenario(source: Source, folder: Path = Path()) -> Scenario:
                 with within(place := f"events[{number}].{key}"):
                     _check(engine, name, args)
                 events.append((event.at, partial(_perform, f"{origin}: {place}", name, args)))
-    return Scenario(origin, spec, table.duration, table.sample or engine.period, events)
+    names = [tag.name for tag in columns(engine.tags.values())]
+    return Scenario(spec, table.duration, table.sample or engine.period, events, names)
 
 
 def _write_order(item: tuple[str, Any]) -> int:

@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: up test lint format bench docs
+
+up: .venv/.installed  ## Run the demo. ARGS="rtp --speed 5" passes arguments on.
+	$(BIN)/softplant up $(ARGS)
+
+test: .venv/.dev tests/node/node_modules  ## Run the tests on two cores.
+	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+
+lint: .venv/.dev tests/node/node_modules  ## Check style, types and the layers.
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	tests/node/node_modules/.bin/tsc -p hmi_api
+
+format: .venv/.dev
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+bench: .venv/.dev tests/node/node_modules  ## Measure speed and memory beside the peers.
+	$(BIN)/python -m benchmarks $(ARGS)
+
+docs: .venv/.installed  ## Rewrite the tag tables in docs/plants.
+	$(BIN)/python docs/tables.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing softplant into .venv ..."
+	@$(INSTALL) -e .
+	@touch $@
+
+.venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing softplant and its test tools into .venv ..."
+	@$(INSTALL) -e ".[dev]"
+	@touch $@ .venv/.installed
+
+tests/node/node_modules: tests/node/package.json
+	@if command -v npm >/dev/null; then \
+		npm install --prefix tests/node --no-package-lock --no-audit --no-fund --silent && touch $@; \
+	else echo "npm was not found, so the tests with the node-opcua client will be skipped."; fi

@@ -1,0 +1,1 @@
+"""Sweeps a scenario over seeds, parameters, controllers and faults, on Dask."""

@@ -1,0 +1,123 @@
+"""Draws a run as one HTML page that needs no network."""
+
+from dataclasses import dataclass, field
+from html import escape
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+from numpy.typing import NDArray
+from plotly.subplots import make_subplots
+
+from plants.core.tags import Role
+from softplant.files.output import replacing
+from softplant.kpis import controlled
+from softplant.result import Result
+
+COLOURS = ("#1f6fb2", "#d9730d", "#2a9d6f", "#8a56ac", "#c23b52", "#5f6b7a", "#a38a00", "#1a9bb0")
+MOST_POINTS = 20_000  # for each line
+PANEL_HEIGHT = 190
+
+
+@dataclass
+class Panel:
+    """Tags with one role, unit and range share an axis."""
+
+    unit: str
+    names: list[str] = field(default_factory=list)
+
+
+def write_plot(result: Result, path: Path, title: str) -> None:
+    panels = _panels(result)
+    figure = make_subplots(len(panels), 1, shared_xaxes=True, vertical_spacing=0.16 / len(panels))
+    unit, seconds = _time_unit(result["time"][-1] - result["time"][0])
+    time = result["time"] / seconds
+    for row, panel in enumerate(panels, 1):
+        legend = f"legend{row + 1}"
+        for name, style in _lines(result, panel):
+            keep = _extremes(result[name])
+            line = go.Scatter(x=time[keep], y=result[name][keep], name=name, mode="lines", **style)
+            figure.add_trace(line.update(legend=legend), row, 1)
+        top = figure.get_subplot(row, 1).yaxis.domain[1]
+        placing = {"y": top, "yanchor": "top", "x": 1.01, "maxheight": PANEL_HEIGHT - 30}
+        figure.update_layout({legend: placing})
+        figure.update_yaxes(title_text=escape(panel.unit), row=row, col=1)
+    _mark(figure, time, result["fault"], "#c23b52", "injected", "top left")
+    if "diagnosis" in result:
+        _mark(figure, time, result["diagnosis"], "#1f6fb2", "diagnosed", "bottom left")
+    figure.update_xaxes(title_text=f"Simulated time, {unit}", row=len(panels), col=1)
+    height = PANEL_HEIGHT * len(panels) + 150
+    figure.update_layout(title=escape(title), template="plotly_white", height=height, hovermode="x")
+    with replacing(path) as file:
+        figure.write_html(file, config={"displaylogo": False})
+
+
+def _panels(result: Result) -> list[Panel]:
+    """What the loops control, then the actuators, other measurements and disturbances that move."""
+    looped = [pv for loop in result.loops.values() for pv in loop.measurements]
+    order = {Role.ACTUATOR: 1, Role.MEASUREMENT: 2, Role.DISTURBANCE: 3}
+    shown = [
+        tag
+        for tag in result.tags.values()
+        if tag.role in order and (tag.role is not Role.DISTURBANCE or np.ptp(result[tag.name]))
+    ]
+    panels: dict[object, Panel] = {}
+    for tag in sorted(shown, key=lambda tag: 0 if tag.name in looped else order[tag.role]):
+        key = (tag.role, tag.name in looped, tag.unit, tag.low, tag.high)
+        panels.setdefault(key, Panel(tag.unit)).names.append(tag.name)
+    return list(panels.values())
+
+
+def _lines(result: Result, panel: Panel) -> list[tuple[str, dict[str, Any]]]:
+    lines: dict[str, dict[str, Any]] = {}
+    for index, name in enumerate(panel.names):
+        colour = COLOURS[index % len(COLOURS)]
+        lines[name] = {"line": {"color": colour, "width": 1.5}}
+        if any(f"{name}:" in fault for fault in set(result["fault"])):
+            for twin in {f"{name}.true", f"{name}.actual"} & result.keys():
+                lines[twin] = {"line": {"color": colour, "width": 2, "dash": "dot"}}
+    for loop in result.loops.values():
+        for pv, sp in controlled(loop):
+            if pv in panel.names:
+                working = f"{loop.name}.wsp" if loop.ramp is not None else sp
+                lines[working] = {"line": {"color": "#222", "width": 1, "dash": "dash"}}
+    return list(lines.items())
+
+
+def _mark(
+    figure: go.Figure, time: NDArray[Any], texts: NDArray[Any], colour: str, verb: str, place: str
+) -> None:
+    """Mark where each text begins."""
+    starts = [next(rows) for text, rows in groupby(range(len(texts)), texts.__getitem__) if text]
+    for start in starts[:20]:
+        at, (vertical, side) = float(time[start]), place.split()
+        figure.add_shape(type="line", x0=at, x1=at, y0=0, y1=1, yref="paper")
+        figure.layout.shapes[-1].line = {"color": colour, "width": 1, "dash": "dot"}
+        figure.add_annotation(
+            x=at,
+            y=float(vertical == "top"),
+            yref="paper",
+            xanchor=side,
+            yanchor="bottom",
+            text=escape(f"{verb} {texts[start]}"),
+            showarrow=False,
+            font_color=colour,
+        )
+
+
+def _extremes(values: NDArray[Any]) -> NDArray[Any]:
+    """The rows to draw: all, or the lowest and highest of each stretch."""
+    size = -(-2 * len(values) // MOST_POINTS)
+    if size <= 2:
+        return np.arange(len(values))
+    stretches = values[: len(values) // size * size].reshape(-1, size)
+    first = size * np.arange(len(stretches))
+    return np.unique(
+        [0, *(first + stretches.argmin(1)), *(first + stretches.argmax(1)), len(values) - 1]
+    )
+
+
+def _time_unit(duration: float) -> tuple[str, float]:
+    return ("h", 3600) if duration > 4 * 3600 else ("min", 60) if duration > 1200 else ("s", 1)

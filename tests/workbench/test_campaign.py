@@ -1,0 +1,125 @@
+import contextlib
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+from softplant import Refused
+from softplant.campaign.folder import Folder
+from softplant.campaign.plan import Plan
+from softplant.campaign.work import detection
+from softplant.testing import COMMAND, free_ports
+from tests.live_site import softplant, until
+
+CAMPAIGN = """
+plant = "rtp"
+duration = 20
+sample = 0.5
+
+[sweep]
+seeds = 4
+controllers = ["linearizing", "pi"]
+parameters = { lamp_lag = [0, -1] }
+faults = [{}, { tag = "P1", kind = "blocked", value = 300, at = [5, 10] }]
+"""
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    """The campaign on one worker. Half of its runs fail, since a lag cannot be negative."""
+    folder = tmp_path_factory.mktemp("campaign")
+    (folder / "sweep.toml").write_text(CAMPAIGN)
+    ended = softplant("campaign", "sweep.toml", "--workers", 1, cwd=folder)
+    assert ended.returncode == 1, ended.stderr
+    assert "16 of 32 runs" in ended.stdout
+    return folder
+
+
+def test_runs_are_labelled_scored_and_failures_recorded(local):
+    kpis = pd.read_parquet(local / "sweep-results/kpis.parquet")
+    rows = pd.read_parquet(local / "sweep-results/runs")
+    failed = kpis[kpis["error"] != ""]
+    assert set(failed["parameters.lamp_lag"]) == {-1}
+    assert failed["error"].str.contains("lamp_lag").all()
+    assert set(rows["run"]) == set(kpis["run"]) - set(failed["run"])
+
+    run = kpis.query("fault == 'P1:blocked' and error == ''").iloc[0]
+    onset = rows[(rows["run"] == run["run"]) & (rows["fault"] == "P1:blocked")]["time"].min()
+    assert onset == approx(run["fault.at"], abs=0.5)
+    assert run["T1.iae"] > kpis.iloc[0]["T1.iae"]
+    (summary,) = pd.read_csv(local / "sweep-results/detection.csv").to_dict("records")
+    assert (summary["controller"], summary["faulty_runs"]) == ("linearizing", 4)
+    assert (summary["detection_rate"], summary["false_alarms"]) == (1, 0)
+
+
+@contextlib.contextmanager
+def started(*words, **options):
+    with subprocess.Popen([*map(str, words)], stderr=subprocess.DEVNULL, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def test_a_cluster_that_loses_a_worker_and_an_interrupted_client_give_the_same_results(local):
+    (port,) = free_ports(1)
+    address, dask = f"tcp://127.0.0.1:{port}", (sys.executable, "-m", "dask")
+    loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    worker = (*dask, "worker", address, *loopback, "--nthreads", 1, "--no-nanny")
+    campaign = (*COMMAND, "campaign", "sweep.toml", "--out", "cluster", "--scheduler", address)
+
+    def done():
+        return list((local / "cluster/done").glob("*.json"))
+
+    with (
+        started(*dask, "scheduler", "--port", port, *loopback),
+        started(*worker) as doomed,
+        started(*worker),
+    ):
+        with started(*campaign, cwd=local):
+            until(done, 120)
+        kept = {
+            path: path.stat().st_mtime_ns for path in (local / "cluster/runs").glob("*.parquet")
+        }
+        assert len(before := done()) < 32
+        with started(*campaign, cwd=local) as resumed:
+            until(lambda: len(done()) > len(before), 120)
+            doomed.kill()
+            assert resumed.wait(120) == 1
+
+    for path in before:
+        if (rows := path.parent.parent / "runs" / f"{path.stem}.parquet") in kept:
+            assert rows.stat().st_mtime_ns == kept[rows]
+    for name in "kpis.parquet", "runs":
+        ours, theirs = (pd.read_parquet(local / out / name) for out in ("sweep-results", "cluster"))
+        pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
+
+
+def test_another_campaigns_folder_is_left_alone(local):
+    (local / "other.toml").write_text(CAMPAIGN.replace("seeds = 4", "seeds = 5"))
+    with pytest.raises(Refused, match="something other than this campaign"):
+        Folder(local / "sweep-results", Plan(local / "other.toml"))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("seeds", "seedz", "sweep: unknown key 'seedz'; did you mean 'seeds'"),
+        ('"pi"', '"pid"', "did you mean 'pi'"),
+        ("lamp_lag", "lamplag", "did you mean 'lamp_lag'"),
+        ('"P1"', '"P9"', "unknown fault target"),
+        ("seeds = 4", "seeds = 1000000", "above the limit"),
+    ],
+)
+def test_a_mistake_is_found_before_anything_runs(tmp_path, old, new, message):
+    (tmp_path / "sweep.toml").write_text(CAMPAIGN.replace(old, new))
+    with pytest.raises(Refused, match=f"sweep.toml: .*{message}"):
+        Plan(tmp_path / "sweep.toml")
+
+
+def test_detection_is_scored_by_tag():
+    faults = ["", "", "A:bias", "A:bias", "A:bias", ""]
+    beliefs = ["B:bias", "", "", "", "A:drift;C:bias", "A:drift;C:bias"]
+    assert detection(range(6), faults, beliefs) == {"detected": 1, "delay": 2, "false_alarms": 1}
