@@ -144,7 +144,7 @@ class LinearParameters(Parameters):
         return self
 
     def _check_wiring(self) -> None:
-        names = [item.name for item in (*self.inputs, *self.outputs, *self.loops)]
+        names = [v.name for v in (*self.inputs, *self.outputs)] + [w.name for w in self.loops]
         if twice := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"the name {twice[0]!r} is used twice")
         outputs = {y.name: y for y in self.outputs}

@@ -7,6 +7,7 @@ grid, since a dead time has many local minima, and then refined.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,7 +99,7 @@ class _Problem:
         """The residual's variance, enlarged as far as its samples repeat each other."""
         r = self.residual(model)
         floor = 1e-10 * float(np.var(self.y))  # exact data leave rounding, which is no evidence
-        rho = float(np.clip(r[1:] @ r[:-1] / max(r @ r, 1e-300), 0, 1 - 20 / max(len(r), 20)))
+        rho = float(np.clip(r[1:] @ r[:-1] / (r @ r + 1e-300), 0, 1 - 20 / max(len(r), 20)))
         return max(float(np.mean(r**2)) * (1 + rho) / (1 - rho), floor)
 
     def improves(self, larger: _Model, smaller: _Model) -> bool:
@@ -135,27 +136,37 @@ def _spikes(y: Array) -> NDArray[np.bool_]:
 
 
 def _search(problem: _Problem) -> _Model:
-    """Search each input's grid in turn and refine, until that finds nothing better."""
+    """Start from one timing shared by all inputs. Then search each input's grid in turn."""
     coarse = problem.thinned(SEARCH_SAMPLES)
     taus = np.geomspace(problem.interval / 2, problem.span, 14)
     delays = np.r_[0.0, np.geomspace(problem.interval / 2, problem.span / 2, 47)]
+    timings = list(product(taus.tolist(), delays.tolist()))
     grids = [
         np.vstack([held.response(coarse.time, tau, delays[:, None]) for tau in taus])
         for held in problem.inputs
     ]
-    best = _Model({})
+    shared = timings[_best_shared_row(coarse.y, grids)]
+    best = _refine(coarse, _Model(dict.fromkeys(range(len(grids)), shared)))
     for _ in range(4):
-        model = best
-        for j in 2 * list(range(len(grids))):
-            others = {k: timing for k, timing in model.timing.items() if k != j}
-            row, column = divmod(_best_row(coarse, _Model(others), grids[j]), len(delays))
-            timing = others | {j: (float(taus[row]), float(delays[column]))}
-            model = _Model(dict(sorted(timing.items())))
-        model = _refine(problem, model)
-        if best.timing and problem.cost(model) > 0.999 * problem.cost(best):
+        before = best
+        for j, grid in enumerate(grids):
+            others = {k: timing for k, timing in best.timing.items() if k != j}
+            timing = timings[_best_row(coarse, _Model(others), grid)]
+            best = min(best, _refine(coarse, _Model(best.timing | {j: timing})), key=coarse.cost)
+        if coarse.cost(best) > 0.99 * coarse.cost(before):
             break
-        best = model
-    return best
+    return _refine(problem, best)
+
+
+def _best_shared_row(y: Array, grids: list[Array]) -> int:
+    """The row of the grids whose responses, one for each input, explain most together."""
+    responses = np.stack(grids, axis=1)
+    responses -= responses.mean(axis=2, keepdims=True)
+    responses /= np.maximum(np.linalg.norm(responses, axis=2, keepdims=True), 1e-150)
+    gram = responses @ responses.transpose(0, 2, 1) + 1e-9 * np.eye(len(grids))
+    moments = responses @ (y - y.mean())
+    gains = np.linalg.solve(gram, moments[..., None])[..., 0]
+    return int(np.argmax(np.sum(gains * moments, axis=1)))
 
 
 def _best_row(problem: _Problem, others: _Model, candidates: Array) -> int:
@@ -197,6 +208,9 @@ def _refine(problem: _Problem, model: _Model) -> _Model:
 
 def _extend(problem: _Problem, model: _Model) -> _Model:
     """Add a drift and a starting transient where the data clearly show them."""
+    ramps = any(tau > 10 * problem.span for tau, _ in model.timing.values())
+    if ramps and explained(problem.y, problem.residual(model)) > 0.99:
+        return model  # an integrator, whose ramp must not pass for a drift
     options = [
         _refine(problem, replace(model, drift=drift, unsettled=unsettled))
         for drift, unsettled in [(True, False), (False, True), (True, True)]

@@ -75,7 +75,8 @@ class Experiment:
     pulses: Array = field(default_factory=lambda: np.zeros(0))  # a row of deviations for each
 
     def new_trial(self) -> Trial:
-        return Trial(*(np.zeros((self.window, len(tags))) for tags in (self.outputs, self.inputs)))
+        shape = self.window, len(self.inputs)
+        return Trial(np.zeros(shape), np.zeros(shape))
 
     def unsteady(self, trial: Trial) -> list[str]:
         """The measurements that differ between the halves of the window just recorded."""
@@ -110,8 +111,9 @@ class Experiment:
 
     def _saturated(self, baseline: Array, j: int) -> Saturated:
         return Saturated(
-            f"{self.inputs[j]} is saturated: at {baseline[j]:.4g}, in a range of {self.low[j]:g} to "
-            f"{self.high[j]:g}, it has no room for its pulse. Move the setpoint or lower `size`"
+            f"{self.inputs[j]} is saturated: at {baseline[j]:.4g}, in a range of "
+            f"{self.low[j]:g} to {self.high[j]:g}, it has no room for its pulse. "
+            "Move the setpoint or lower `size`"
         )
 
     def _pi_tuning(self, gain: float, tau: float, delay: float) -> dict[str, float]:

@@ -25,12 +25,12 @@ class _Data(BaseModel):
 class PulseRequest(_Data):
     """How to run a pulse test. Every field has a default."""
 
-    loop: str | None = Field(None, description="Needed if the plant has several")
+    loop: str | None = Field(default=None, description="Needed if the plant has several")
     iterations: Iterations = 2
     size: Size = None
     width: Width = None
     sample: Sample = None
-    apply: bool = Field(False, description="Load the result into the controller when done")
+    apply: bool = Field(default=False, description="Load the result into the controller when done")
 
 
 class FitQuality(_Data):
@@ -46,9 +46,11 @@ class PulseModel(_Data):
     delay: list[float] = Field(description="Dead times, s; a multivariable test takes them as 0")
     B: Matrix = Field(description="K / tau")
     rga: Matrix = Field(description="Relative gain array of K")
-    a: list[float] | None = Field(None, description="Of a wafer's heat loss a T + kappa T^4, 1/s")
-    kappa: float | None = Field(None, description="1/(s K^3); fixed, not fitted")
-    change: float | None = Field(None, description="Largest entry of |K K_before^-1 - I|")
+    a: list[float] | None = Field(
+        default=None, description="Of a wafer's heat loss a T + kappa T^4, 1/s"
+    )
+    kappa: float | None = Field(default=None, description="1/(s K^3); fixed, not fitted")
+    change: float | None = Field(default=None, description="Largest entry of |K K_before^-1 - I|")
     fit: FitQuality
     tuning: dict[str, float | list[float]] = Field(description="The tags that `apply` writes")
     notes: list[str] = Field(default_factory=list)
@@ -75,11 +77,11 @@ class PulseProgress(_Data):
     loop: str
     method: Method
     state: Literal["running", "done", "aborted", "failed"] = "running"
-    reason: str | None = Field(None, description="Why it was aborted or failed")
+    reason: str | None = Field(default=None, description="Why it was aborted or failed")
     phase: Literal["settling", "pulsing", "fitting", "finished"] = "settling"
     iteration: int = 1
     iterations: int
-    progress: float = Field(0.0, description="From 0 to 1")
+    progress: float = Field(default=0.0, description="From 0 to 1")
     applied: bool = False
     inputs: list[str]
     outputs: list[str]
@@ -88,5 +90,7 @@ class PulseProgress(_Data):
 class PulseRecord(PulseProgress):
     """A pulse test with the iterations that it has finished."""
 
-    result: PulseModel | None = Field(None, description="The last iteration's model, once done")
+    result: PulseModel | None = Field(
+        default=None, description="The last iteration's model, once done"
+    )
     history: list[PulseIteration] = Field(default_factory=list)

@@ -1,12 +1,12 @@
 """The exact response of a lag with dead time to an input that is held between samples."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 
 
 class NotIdentifiable(ValueError):

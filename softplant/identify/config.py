@@ -20,9 +20,12 @@ RESERVED = [tag.name for tag in (*CLOCK_TAGS, *ENGINE_TAGS, *PulseTests.tags)] +
 def config_text(model: Identified, name: str) -> str:
     """TOML for `softplant up --config`, with a matrix row or a signal on each line."""
     taken = list(RESERVED)
-    inputs = [_variable(signal, rest_of(signal), taken) for signal in model.inputs]
+    inputs = [
+        _variable(signal, rest_of(signal), taken, 0 if signal.values.min() > 0 else -np.inf)
+        for signal in model.inputs
+    ]
     outputs = [
-        _variable(signal, fit.rest, taken) | {"noise": _rounded(fit.noise, 2)}
+        _variable(signal, fit.rest, taken, -np.inf) | {"noise": _rounded(fit.noise, 2)}
         for signal, fit in zip(model.outputs, model.fits, strict=True)
     ]
     loops = [
@@ -39,7 +42,7 @@ def config_text(model: Identified, name: str) -> str:
         [[_rounded(value, 4) for value in row] for row in model.matrix(field)]
         for field in ("gain", "tau", "delay")
     )
-    lists = {
+    lists: dict[str, list[Any]] = {
         "inputs": inputs,
         "outputs": outputs,
         "K": K,
@@ -62,8 +65,8 @@ def config_text(model: Identified, name: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _variable(signal: Signal, start: float, taken: list[str]) -> dict[str, Any]:
-    """The range reaches four times the data's swing beyond the data, and stays positive if they are."""
+def _variable(signal: Signal, start: float, taken: list[str], floor: float) -> dict[str, Any]:
+    """The range reaches four times the data's swing beyond the data, but not below `floor`."""
     low, high = np.quantile(signal.values, [0.01, 0.99])
     low, high = min(low, start), max(high, start)
     swing = (high - low) or np.ptp(signal.values)
@@ -73,7 +76,7 @@ def _variable(signal: Signal, start: float, taken: list[str]) -> dict[str, Any]:
         "unit": signal.unit,
         "description": signal.name,
         "start": round(start, decimals + 3),
-        "low": round(float(max(low - 4 * swing, 0) if low > 0 else low - 4 * swing), decimals),
+        "low": round(float(max(low - 4 * swing, floor)), decimals),
         "high": round(float(high + 4 * swing), decimals),
     }
 

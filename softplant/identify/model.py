@@ -56,7 +56,7 @@ def identify_record(record: Record, input_names: list[str], output_names: list[s
         fits.append(fit)
     _remark_on_feedback(inputs, outputs, fits, notes)
     scan = default_step(min(c.tau + c.delay for fit in fits for c in fit.channels if c.gain))
-    loops = tune_loops(*(_matrix(fits, field) for field in ("gain", "tau", "delay")), scan=scan)
+    loops = tune_loops(_matrix(fits, "gain"), _matrix(fits, "tau"), _matrix(fits, "delay"), scan)
     unpaired = [s.name for i, s in enumerate(outputs) if i not in {pair[0] for pair in loops}]
     if unpaired:
         notes.append(f"No loop for {', '.join(unpaired)}: no input is left that controls it apart.")
@@ -107,9 +107,12 @@ def _listed(signals: list[Signal]) -> str:
 
 def _in_steps(signal: Signal) -> bool:
     """Whether it rests on a few levels, unlike the staircase of a coarsely rounded output."""
-    levels, changes = len(np.unique(signal.values)), np.count_nonzero(np.diff(signal.values))
-    jumps = np.abs(np.diff(signal.values)).max() >= np.ptp(signal.values) / 4
-    return bool(jumps and (levels <= 3 or changes <= len(signal.values) / 5))
+    moves = np.diff(signal.values)
+    at = np.flatnonzero(moves)
+    jumps = np.abs(moves[at])
+    apart = np.sum(np.diff(at) == 1) < len(at) / 3
+    staircase = jumps.max() < np.ptp(signal.values) / 4 and np.median(jumps) < 1.5 * jumps.min()
+    return bool(len(np.unique(signal.values)) <= 3 or (apart and not staircase))
 
 
 def _counts(signal: Signal) -> bool:
@@ -154,7 +157,7 @@ def _held(signal: Signal, gaps: list[tuple[float, float]], notes: list[str]) -> 
     """An input's deviation from rest. Where it stepped unseen, the fit finds out when."""
     time, values = signal.time, signal.values
     held = Held.of(time, values - rest_of(signal))
-    hidden = np.searchsorted(time, np.r_[signal.bad, [(start + end) / 2 for start, end in gaps]])
+    hidden = np.searchsorted(time, np.append(signal.bad, [sum(gap) / 2 for gap in gaps]))
     spells = [
         (float(time[k - 1]), float(time[k]))
         for k in np.unique(hidden[(hidden > 0) & (hidden < len(time))])

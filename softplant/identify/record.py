@@ -23,6 +23,7 @@ _UNIT = re.compile(r"(?i)(eng\w* ?)?units?|uom")
 _QUALITY = re.compile(r"(?i)(.*[\W_])?(quality|status)")
 _NOT_GOOD = re.compile(r"(?i)bad|uncertain|questionable|fail|error|invalid")
 _COUNTER = re.compile(r"(?i)#|no\.?|nr\.?|n|row|index|id|sample|scan|record|unnamed.*")
+PLACEHOLDERS = (-999, -999.9, -9999, 9999, -99999, 99999, -32768, 32767)
 OPC_GOOD = 192  # classic OPC's code for good quality
 
 
@@ -81,6 +82,7 @@ class Record:
         values = self._numbers.read(column)
         if series.quality:
             values[_not_good(series.quality)] = np.nan
+        values[_placeholders(values)] = np.nan
         written = np.array([bool(cell) for cell in column.cells])
         good = np.flatnonzero(np.isfinite(time) & np.isfinite(values))
         order = good[_in_order(time[good], values[good], lambda k: column.lines[good[k]])]
@@ -133,7 +135,7 @@ def _layout(
     if len(clocks) > 1 and clocks == columns[::2] and len(columns) == 2 * len(clocks):
         return _pairs(columns)
     stamps = clocks[0]
-    others = [column for column in columns if column not in clocks]
+    others = [column for column in columns if column is not stamps]
     tags, values = _named(others, _TAG), _named(others, _VALUE)
     if tags and values and len(set(tags.cells)) > 1:
         return stamps, _long(tags, values, _named(others, _UNIT), _named(others, _QUALITY))
@@ -208,6 +210,15 @@ def _not_good(quality: list[str]) -> NDArray[np.bool_]:
         for flag in set(quality)
     }
     return np.array([verdicts[flag] for flag in quality])
+
+
+def _placeholders(values: Array) -> NDArray[np.bool_]:
+    """The numbers that loggers write for "no value", where they lie far from all others."""
+    suspect = np.isin(values, PLACEHOLDERS) | (np.abs(values) > 1e30)
+    others = values[~suspect & np.isfinite(values)]
+    if len(others) < 2 or not np.ptp(others):
+        return np.zeros_like(suspect)
+    return np.asarray(suspect & (np.abs(values - np.median(others)) > 10 * np.ptp(others)))
 
 
 def _in_order(time: Array, values: Array, line: Callable[[int], int]) -> NDArray[np.intp]:

@@ -1,5 +1,6 @@
 """An identified model as JSON and as tables for the terminal."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from rich.console import Console
@@ -56,11 +57,12 @@ def print_report(model: Identified) -> None:
         for (i, j), pi in model.loops.items()
     ]
     console = Console()
-    for header, rows in [
+    tables: list[tuple[Sequence[str], Sequence[Sequence[str]]]] = [
         (("Output", "Input", "Gain K", "Lag tau, s", "Dead time, s"), channels),
         (("Output", "Samples", "Misfit, rms", "R2"), quality),
         (("PI loop on", "Moves", "kp", "ti, s", "Relative gain"), loops),
-    ]:
+    ]
+    for header, rows in tables:
         table = Table(*header, box=None, pad_edge=False)
         for row in rows:
             table.add_row(*map(Text, row))

@@ -54,12 +54,27 @@ def test_inputs_may_move_at_the_same_time_if_independently():
     assert_model(fit(time, u, y + rng.normal(0, 0.01, y.shape)), K, TAU, DELAY, within=0.05)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_random_matrix_with_long_dead_times_is_found(seed):
+    rng, time = np.random.default_rng(seed), np.arange(0, 3000, 5.0)
+    true = [rng.uniform(*span, (1, 3)) for span in [(1, 3), (20, 100), (20, 90)]]
+    steps = [(j, 5 * rng.integers(10, 550), rng.choice([-1, 1])) for j in 3 * [0, 1, 2]]
+    u, y = respond(time, steps, *true)
+    assert_model(fit(time, u, y + rng.normal(0, 0.01, y.shape)), *true, within=0.05)
+
+
+def test_a_coarsely_rounded_output_is_not_taken_for_an_input():
+    text = csv_text("Time,row,valve,Residence time", TIME, TIME + 1, U, np.round(Y * 8) / 8)
+    model = identify_record(Record(text, Spelling()), [], [])
+    assert [signal.name for signal in model.inputs + model.outputs] == ["valve", "Residence time"]
+
+
 @pytest.mark.parametrize(
     ("flaw", "remark"),
     [
         (0.004 * TIME[:, None], "drifts by 0.004"),
         (2 * np.exp(-TIME[:, None] / 30), ""),
-        (np.where(TIME[:, None] % 97 == 50, -9999, 0), "4 spike(s)"),
+        (np.where(TIME[:, None] % 97 == 50, 80, 0), "4 spike(s)"),
     ],
     ids=["drift", "unsettled start", "spikes"],
 )
@@ -114,6 +129,7 @@ def test_a_closed_loop_is_noticed():
         (np.c_[U, -2 * U], Y, "u1, u2 always move together"),
         (U, NOISE, "y1 shows no response"),
         (U, np.cumsum(U, axis=0) / 100 + NOISE, "integrates"),
+        (U[:190], np.cumsum(U[:190], axis=0) / 50 + NOISE[:190], "integrates"),
         (U[15:25], Y[15:25], "y1 has 10 good samples"),
     ],
 )

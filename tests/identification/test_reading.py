@@ -91,9 +91,10 @@ def test_bad_cells_and_bad_quality_are_left_out():
     lines = [f"{row},192" for row in rows()]
     lines[3], lines[4], lines[5] = "90,50,Bad,192", "120,50,,192", "150,55.5,0,24"
     lines[6] = "180,55.5,#N/A,192"
+    lines[7] = "210,55.5,-9999,192"
     y = read(["time,u,y,y quality", *lines]).signal("y")
-    np.testing.assert_array_equal(y.values, np.delete(Y, [3, 4, 5, 6]))
-    assert list(y.bad) == [90, 150, 180]
+    np.testing.assert_array_equal(y.values, np.delete(Y, [3, 4, 5, 6, 7]))
+    assert list(y.bad) == [90, 150, 180, 210]
 
 
 def test_a_change_of_zone_is_no_gap():

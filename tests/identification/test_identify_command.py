@@ -1,0 +1,87 @@
+"""`softplant identify`, from the file that a user brings to the plant that it writes."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from plants.core.errors import Refused
+from server.engine.offline import Offline
+from softplant.cli.identify import identify
+from softplant.files.config import read_config
+from tests.identification.exact import DELAY, TAU, K, csv_text, respond
+from tests.live_site import softplant
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+TIME = np.arange(100.0)
+STEP = respond(TIME, [(0, 10, 1)], 2, 8, 3)
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def assert_wood_berry(printed):
+    result = json.loads(printed)
+    for key, true in [("K", K), ("tau", TAU), ("delay", DELAY)]:
+        np.testing.assert_allclose(result[key], true, rtol=0.05)
+
+
+def test_a_run_of_the_column_is_identified_within_five_percent():
+    run = softplant("run", EXAMPLES / "wood_berry_pulses.toml", "--out", "run.csv")
+    assert run.returncode == 0, run.stderr
+    fit = softplant("identify", "run.csv", "--inputs", "R,S", "--outputs", "xD,xB", "--json")
+    assert fit.returncode == 0, fit.stderr
+    assert_wood_berry(fit.stdout)
+    assert "Fit to run.csv" in Path("run_fit.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_the_example_as_a_german_spreadsheet_saves_it(encoding, capsys):
+    text = (EXAMPLES / "wood_berry_data.csv").read_text().translate(str.maketrans(",.", ";,"))
+    text = "Sprungversuch Rückfluss\n\n" + text.replace("2024-03-14", "14.03.2024")
+    Path("data.csv").write_text(text, encoding=encoding, newline="\r\n")
+    identify(Path("data.csv"), as_json=True)
+    assert_wood_berry(capsys.readouterr().out)
+
+
+def test_the_written_config_is_a_plant_that_its_tuning_controls(capsys):
+    identify(EXAMPLES / "wood_berry_data.csv")
+    assert "Took R, S for inputs and xD, xB for outputs" in capsys.readouterr().out
+    sim = Offline(read_config(Path("wood_berry_data_plant.toml")).plants[0].load())
+    assert [sim["R"], sim["xD.true"]] == pytest.approx([1.95, 96], abs=0.01)
+    sim.write("xD_C.sp", 97)
+    sim.run(15_000)
+    assert [sim["xD.true"], sim["xB.true"]] == pytest.approx([97, 0.5], abs=0.03)
+
+
+def test_any_column_name_becomes_a_tag_and_stays_text(capsys):
+    header = 'time,"1 valve, ""A"" \\ [b]x",</script><b>scan [°C]'
+    Path("2 odd.csv").write_text(csv_text(header, TIME, *STEP), encoding="utf-8")
+    identify(Path("2 odd.csv"), inputs=['1 valve, "A" \\ [b]x'])
+    assert "[b]x" in capsys.readouterr().out
+    assert "<b>scan" not in Path("2 odd_fit.html").read_text(encoding="utf-8")
+    sim = Offline(read_config(Path("2 odd_plant.toml")).plants[0].load())
+    assert sim.engine.tags["x1_valve_A_b_x"].description == '1 valve, "A" \\ [b]x'
+    assert sim.engine.tags["script_b_scan"].unit == "°C"
+
+
+def test_neither_the_data_nor_an_edited_config_is_overwritten():
+    data = Path("a.csv")
+    data.write_text(csv_text("t,u,y", TIME, *STEP))
+    Path("a_plant.toml").write_text("# mine")
+    identify(data)
+    identify(data)
+    assert sorted(path.name for path in Path().glob("*.toml")) == ["a_plant.toml", "a_plant2.toml"]
+    assert Path("a_plant.toml").read_text() == "# mine"
+    with pytest.raises(Refused, match="different files"):
+        identify(data, config=data)
+
+
+def test_a_mistake_exits_with_status_two_and_the_nearest_choice():
+    fit = softplant("identify", EXAMPLES / "wood_berry_data.csv", "--outputs", "xDD")
+    assert fit.returncode == 2
+    assert "wood_berry_data.csv: there is no column 'xDD'. Did you mean 'xD'?" in fit.stderr
+    assert "Traceback" not in fit.stderr
