@@ -1,0 +1,6 @@
+"""What a server keeps: state, the journal, history, snapshots and recordings."""
+
+from server.storage import commands
+from server.storage.storage import Storage
+
+__all__ = ["Storage", "commands"]

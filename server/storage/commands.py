@@ -1,0 +1,71 @@
+"""The commands of a live plant that concern what is stored."""
+
+import asyncio
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from plants.core.errors import Refused
+from plants.core.tags import Right
+from server.live.runner import RUNNER_COMMANDS, Runner
+from server.storage import journal
+from server.storage.keeper import KEEPERS, Keeper
+
+action, query = RUNNER_COMMANDS.action, RUNNER_COMMANDS.query
+Reply = dict[str, Any]
+
+
+@query()
+async def read_history(
+    runner: Runner,
+    tags: list[str] | None = None,
+    start: float | None = None,
+    end: float | None = None,
+    points: Annotated[int, Field(ge=10, le=20_000)] = 1000,
+) -> Reply:
+    """Return tags over a range of simulated time, as minima and maxima if it is a long one."""
+    return await _keeper(runner).history.trend(runner.name, tags or [], start, end, points)
+
+
+@query()
+async def read_journal(
+    runner: Runner,
+    limit: Annotated[int, Field(ge=1, le=1000)] = 100,
+    before: Annotated[int, Field(ge=0, le=2**53)] | None = None,
+    kind: journal.Kind | None = None,
+) -> list[Reply]:
+    """List alarms and commands, newest first. `before` is an entry's id, for the next page."""
+    keeper = _keeper(runner)
+    if keeper.entries:
+        await keeper.checkpoint()
+    return await keeper.states.read(journal.read, runner.name, limit, before, kind)
+
+
+@action(Right.ENGINEER)
+async def save_snapshot(runner: Runner, name: Annotated[str, Field(max_length=100)] = "") -> Reply:
+    """Save the plant with its controller and its random state."""
+    return await _keeper(runner).save_snapshot(name)
+
+
+@query()
+async def list_snapshots(runner: Runner) -> list[Reply]:
+    """List the snapshots, oldest first."""
+    return await asyncio.to_thread(_keeper(runner).snapshots.listing)
+
+
+@action(Right.ENGINEER)
+async def restore_snapshot(runner: Runner, id: int) -> Reply:
+    """Return the plant and its controller to a snapshot. The clock's speed and pause are kept."""
+    return await _keeper(runner).restore_snapshot(id)
+
+
+@action(Right.ENGINEER)
+async def delete_snapshot(runner: Runner, id: int) -> Reply:
+    """Delete a snapshot."""
+    return await asyncio.to_thread(_keeper(runner).snapshots.delete, id)
+
+
+def _keeper(runner: Runner) -> Keeper:
+    if runner not in KEEPERS:
+        raise Refused("state", "this server stores nothing")
+    return KEEPERS[runner]

@@ -1,0 +1,146 @@
+"""A SQLite file in WAL mode, written in one thread and read in another, never on the scan."""
+
+import asyncio
+import logging
+import sqlite3
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+from typing import Any, TypeVar
+
+from plants.core.errors import Refused
+from server.storage.files import SET_ASIDE, Unusable, dated_path, explain, refuse_newer
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+MAGIC = b"SQLite format 3\0"
+MOST_READS = 200  # waiting at once
+LONGEST_WAL = 2**24  # bytes that the write-ahead log is cut back to
+
+
+class Database:
+    """Each piece of work is a function of a connection, and runs as one transaction.
+
+    The file is made by the first write that succeeds, so a full disk does not stop a start.
+    """
+
+    def __init__(self, path: Path, schema: str, version: int) -> None:
+        self.path, self.schema, self.version = path, schema, version
+        self.notice: str | None = None  # that the file was set aside, and why
+        self._damage: str | None = None  # found while running; the next write sets the file aside
+        self._connection: sqlite3.Connection | None = None
+        self._writer = ThreadPoolExecutor(1, f"{path.stem}-writer")
+        self._reader = ThreadPoolExecutor(1, f"{path.stem}-reader")
+        self._reads = 0
+
+    def inspect(self, work: Callable[[sqlite3.Connection], T]) -> T | None:
+        """Read the file at start-up, changing nothing. None if it is new or had to be set aside."""
+        if not self.path.exists():
+            return None
+        try:
+            with self.path.open("rb") as file:
+                if file.read(len(MAGIC)) != MAGIC:
+                    raise Unusable("it is not a database")
+            # Without a log to replay, SQLite need create no file beside it.
+            with closing(self._connect("mode=ro" if self._beside("-wal") else "immutable=1")) as db:
+                (found,) = db.execute("PRAGMA user_version").fetchone()
+                refuse_newer(self.path, found, self.version)
+                return work(db) if found else None
+        except (OSError, sqlite3.Error, Unusable, UnicodeError) as error:
+            if not _is_damage(error):
+                raise Refused("state", f"cannot read {self.path}: {explain(error)}") from None
+            self._set_aside(str(error))
+            return None
+
+    async def write(self, work: Callable[..., T], *args: Any, durable: bool = False) -> T:
+        """What is written survives the process. If `durable`, it survives a power cut too."""
+        return await asyncio.wrap_future(self._writer.submit(self._write, work, args, durable))
+
+    async def read(self, work: Callable[..., T], *args: Any) -> T:
+        if self._reads >= MOST_READS:
+            raise Refused("limit", f"{MOST_READS} reads of {self.path.name} are waiting: try later")
+        self._reads += 1
+        try:
+            return await asyncio.wrap_future(self._reader.submit(self._read, work, args))
+        finally:
+            self._reads -= 1
+
+    async def close(self) -> None:
+        await asyncio.to_thread(self._reader.shutdown, cancel_futures=True)
+        await asyncio.wrap_future(self._writer.submit(self._disconnect))
+        self._writer.shutdown()
+
+    def _write(self, work: Callable[..., T], args: tuple[Any, ...], durable: bool) -> T:
+        if self._damage:
+            self._disconnect()
+            self._set_aside(self._damage)
+            self._damage = None
+        try:
+            db = self._connection = self._connection or self._open()
+            db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+            with db:
+                db.execute("BEGIN IMMEDIATE")
+                return work(db, *args)
+        except sqlite3.Error as error:
+            self._damage = str(error) if _is_damage(error) else None
+            raise
+
+    def _read(self, work: Callable[..., T], args: tuple[Any, ...]) -> T:
+        try:
+            with closing(self._connect("mode=ro")) as db:
+                db.execute("BEGIN")
+                return work(db, *args)
+        except (sqlite3.Error, Unusable) as error:
+            if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_CORRUPT:
+                self._damage = str(error)
+            raise Refused("state", f"cannot read {self.path.name}: {error}") from None
+
+    def _connect(self, options: str) -> sqlite3.Connection:
+        uri = f"{self.path.resolve().as_uri()}?{options}"
+        return sqlite3.connect(uri, uri=True, isolation_level=None)
+
+    def _open(self) -> sqlite3.Connection:
+        db = self._connect("mode=rwc")
+        try:
+            db.execute(f"PRAGMA journal_size_limit = {LONGEST_WAL}")
+            if db.execute("PRAGMA user_version").fetchone() == (0,):
+                db.executescript(
+                    "PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL;"
+                    f"BEGIN; {self.schema}; PRAGMA user_version = {self.version}; COMMIT"
+                )
+        except sqlite3.Error:
+            db.close()
+            raise
+        return db
+
+    def _disconnect(self) -> None:
+        if self._connection:
+            self._connection.close()
+        self._connection = None
+
+    def _beside(self, ending: str) -> Path | None:
+        path = self.path.with_name(self.path.name + ending)
+        return path if path.exists() else None
+
+    def _set_aside(self, cause: str) -> None:
+        kept = dated_path(self.path.parent / SET_ASIDE, self.path.stem, self.path.suffix)
+        try:
+            kept.parent.mkdir(exist_ok=True)
+            for ending in ("-shm", "-wal", ""):
+                if path := self._beside(ending):
+                    path.rename(kept.with_name(kept.name + ending))
+        except OSError as error:
+            reason = f"is damaged ({cause}) and cannot be set aside: {explain(error)}"
+            raise Refused("state", f"{self.path} {reason}") from None
+        self.notice = f"{self.path} is damaged ({cause}). It is kept as {kept}; a new one begins"
+        log.warning("%s", self.notice)
+
+
+def _is_damage(error: Exception) -> bool:
+    """As against trouble with the disk. Plain SQLITE_ERROR is a table or column gone missing."""
+    damage = sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR
+    if code := getattr(error, "sqlite_errorcode", None):
+        return code & 0xFF in damage
+    return isinstance(error, Unusable | UnicodeError | sqlite3.OperationalError)

@@ -1,0 +1,62 @@
+"""Drops history that is too old, or too much."""
+
+import json
+from sqlite3 import Connection
+
+from server.storage.history.blocks import TOP
+
+AT_ONCE = 500  # rows of each kind, so that no batch waits long for the file
+OUTLIVES = 4  # when space is short, each level reaches this many times as far back as the one below
+CHANGES_LEVEL = 2  # changes reach as far back as this level
+SHRINK = 0.95
+
+
+def prune(db: Connection, now: float, longest: float, largest: float) -> bool:
+    """Drop a part of what is over `longest` seconds or `largest` bytes. Return whether any was."""
+    reach = longest  # of the samples
+    (pages,), (page_size,) = (db.execute(f"PRAGMA page_{p}").fetchone() for p in ("count", "size"))
+    if pages * page_size > largest:
+        (oldest,) = db.execute(
+            "SELECT min((SELECT min(stamp0) FROM blocks WHERE run = runs.id AND level = 0))"
+            " FROM runs"
+        ).fetchone()
+        reach = SHRINK * (now - (oldest or now))
+    horizons = [now - min(longest, reach * OUTLIVES**level) for level in range(TOP + 1)]
+
+    before = db.total_changes
+    for level, horizon in enumerate(horizons):
+        db.execute(
+            "DELETE FROM blocks WHERE id IN (SELECT blocks.id FROM runs CROSS JOIN blocks"
+            " ON run = runs.id AND level = ? AND blocks.stamp0 < ? LIMIT ?)",
+            (level, horizon, AT_ONCE),
+        )
+    _drop_changes(db, horizons[CHANGES_LEVEL])
+    _drop_runs(db, horizons[TOP])
+    return db.total_changes > before
+
+
+def _drop_changes(db: Connection, horizon: float) -> None:
+    """Keep each tag's last change before the horizon, which is still in force there."""
+    runs = db.execute("SELECT id, others FROM runs WHERE stamp0 < ?", (horizon,)).fetchall()
+    db.executemany(
+        "DELETE FROM changes WHERE id IN (SELECT id FROM changes WHERE run = :run AND tag = :tag"
+        " AND stamp < (SELECT max(stamp) FROM changes WHERE run = :run AND tag = :tag"
+        " AND stamp < :horizon) ORDER BY stamp LIMIT :most)",
+        (
+            {"run": run, "tag": tag, "horizon": horizon, "most": AT_ONCE}
+            for run, others in runs
+            for tag in json.loads(others)
+        ),
+    )
+
+
+def _drop_runs(db: Connection, horizon: float) -> None:
+    """A plant's last run stays, since it may only be paused."""
+    ended = db.execute(
+        "SELECT id FROM runs WHERE stamp1 < ?"
+        " AND id NOT IN (SELECT max(id) FROM runs GROUP BY plant)"
+        " AND NOT EXISTS (SELECT 1 FROM blocks WHERE run = runs.id) LIMIT ?",
+        (horizon, AT_ONCE),
+    ).fetchall()
+    db.executemany("DELETE FROM changes WHERE run = ?", ended)
+    db.executemany("DELETE FROM runs WHERE id = ?", ended)

@@ -1,0 +1,107 @@
+"""A site with its storage in the test's own process, stepped by hand."""
+
+import asyncio
+import contextlib
+import resource
+
+from plants.core.tags import Right
+from server.engine.table import columns
+from server.live.controller_process import ControllerProcess
+from server.live.site import Site
+from server.security.users import User
+from server.settings import ServerSettings
+from server.storage import Storage
+from server.storage.keeper import KEEPERS
+from softplant.files.config import PlantTable
+from softplant.registry import load_controller
+
+ADA = User("ada", Right.ENGINEER)
+
+
+class Link:
+    """What a controller needs of its connection, without the socket."""
+
+    def __init__(self, runner):
+        self.runner, self.lost = runner, asyncio.Event()
+
+    async def command(self, _, name):
+        return await self.runner.command(name, {}, ADA)
+
+    async def watch_image(self, _, callback):
+        self.runner.on_change.append(lambda: callback(self.runner.image))
+        callback(self.runner.image)
+
+    async def exchange(self, _, data):
+        return await self.runner.exchange(data)
+
+    async def answer(self, _, data):
+        self.runner.answer(data)
+
+
+class Stored:
+    """`rows` holds every step's scalar tags as the engine had them, `stamps` their wall times."""
+
+    def __init__(self, site):
+        self.site, (self.runner,) = site, site.plants.values()
+        self.keeper = KEEPERS[self.runner]
+        self.names = [tag.name for tag in columns(self.runner.engine.tags.values())]
+        self.rows, self.stamps = [], []
+        self.runner.before_step.append(self._note)
+
+    def __getitem__(self, tag):
+        return self.runner.values[tag]
+
+    async def do(self, command, /, **args):
+        return await self.runner.command(command, args, ADA)
+
+    async def write(self, tag, value):
+        return await self.do("write", tag=tag, value=value)
+
+    async def step(self, steps):
+        for _ in range(steps):
+            await self.runner.single_step()
+
+    def column(self, tag):
+        return [row[self.names.index(tag)] for row in self.rows]
+
+    def _note(self, engine):
+        self.rows.append([engine.values[name] for name in self.names])
+        self.stamps.append(self.runner.stamp)
+
+
+def new_site(folder, config=None, **settings):
+    spec = PlantTable.parse({"plant": "rtp"} | (config or {})).load(folder)
+    return Site([spec], ServerSettings(folder / "state", **settings))
+
+
+@contextlib.asynccontextmanager
+async def stored(folder, config=None, **settings):
+    """Nothing steps but the test, which may take any time over a step: the clock is never due."""
+    site = new_site(folder, config, **settings)
+    async with Storage(site):
+        plant = Stored(site)
+        plant.runner.until = -1.0
+        controller = ControllerProcess(plant.runner.name, load_controller)
+        task = asyncio.create_task(controller._control(Link(plant.runner)))
+        try:
+            yield plant
+        finally:
+            task.cancel()
+            await asyncio.gather(task, return_exceptions=True)
+
+
+@contextlib.contextmanager
+def full_disk():
+    """No file of this process can be written."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+async def eventually(condition):
+    async with asyncio.timeout(60):
+        while not condition():  # noqa: ASYNC110
+            await asyncio.sleep(0.02)

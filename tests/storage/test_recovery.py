@@ -1,0 +1,269 @@
+import asyncio
+import shutil
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from plants.core.errors import Refused
+from server.storage import Storage, journal, trouble
+from tests.storage.stored_site import eventually, full_disk, new_site, stored
+
+TANK = """
+import softplant as sp
+
+class Tank(sp.Plant):
+    step = 1.0
+    tags = [sp.measurement("{name}", "m", 0, 9, "Level"), sp.actuator("valve", "", 0, 1, "Feed", 0)]
+    level = 1.0
+
+    def advance(self, inputs, dt):
+        self.level += dt * inputs["valve"]
+        {extra}
+
+    def outputs(self, inputs):
+        return {{"{name}": self.level}}
+"""
+
+
+def sql(path, statement, *args):
+    with closing(sqlite3.connect(path)) as db, db:
+        return db.execute(statement, args).fetchall()
+
+
+def set_aside(folder):
+    return sorted((folder / "state" / "set-aside").glob("*"))
+
+
+async def test_a_restart_goes_on_where_it_stopped(tmp_path):
+    async with stored(tmp_path) as plant:
+        await plant.write("TIC.sp", 610)
+        await plant.write("model.temperature", 640)
+        await plant.do("inject_fault", tag="T2", kind="dropout", value=1)
+        await plant.do("shelve_alarm", id="watchdog", comment="known")
+        await plant.step(30)
+        await plant.do("set_mode", loop="TIC", mode="manual")
+        await plant.write("P1", 12.5)
+        await plant.do("set_clock", speed=3, paused=True)
+        before = await plant.do("read_frame")
+    async with stored(tmp_path) as plant:
+        after = await plant.do("read_frame")
+        assert {alarm["id"] for alarm in after["alarms"]} == {"watchdog", "T2.bad"}
+        for frame in (before, after):
+            del frame["stamp"], frame["epoch"]
+            frame["values"] |= dict.fromkeys(["scan.time", "scan.lateness"])
+        assert after == before
+        await plant.step(5)
+        history = await plant.do("read_history", tags=["scan"])
+        assert history["values"]["scan"] == list(range(35))
+        raised = await plant.do("read_journal", kind="alarm")
+        assert [entry["event"] for entry in raised] == ["raised", "shelved"]
+
+
+async def test_a_command_is_on_disk_when_it_is_acknowledged(tmp_path):
+    async with stored(tmp_path / "live") as plant:
+        replies = await asyncio.gather(plant.write("TIC.sp", 555), plant.write("TIC.ramp", 7))
+        assert all("stored" not in reply for reply in replies)
+        shutil.copytree(tmp_path / "live", tmp_path / "copy")  # what a kill would leave
+    async with stored(tmp_path / "copy") as plant:
+        assert (plant["TIC.sp"], plant["TIC.ramp"]) == (555, 7)
+        assert len(await plant.do("read_journal", kind="command")) == 2
+
+
+async def test_fresh_starts_at_zero_and_keeps_the_journal(tmp_path):
+    async with stored(tmp_path) as plant:
+        await plant.write("TIC.sp", 610)
+        await plant.step(5)
+    async with stored(tmp_path, fresh=True) as plant:
+        assert plant["time"] == 0 and plant["TIC.sp"] != 610
+        assert (await plant.do("read_history"))["time"] == []
+        assert len(await plant.do("read_journal", kind="command")) == 1
+
+
+async def test_which_speed_holds_after_a_restart(tmp_path):
+    async def start(change=None, config=None, **settings):
+        async with stored(tmp_path, config, **settings) as plant:
+            found = plant["clock.speed"]
+            await plant.do("set_clock", speed=change)
+            return found
+
+    assert await start(speed=5) == 5
+    assert await start(change=2) == 1  # an option is not remembered
+    assert await start() == 2  # a command is
+    assert await start(change=3, speed=4) == 4
+    assert await start(config={"speed": 6}) == 6
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"seed": 5}, {"controller": "pi"}, {"scan": 0.2}, {"tuning": {"model.temperature": 640}}],
+)
+async def test_state_of_another_configuration_is_set_aside(tmp_path, caplog, change):
+    async with stored(tmp_path) as plant:
+        await plant.step(5)
+    async with stored(tmp_path, change) as plant:
+        assert plant["time"] == 0
+        (kept,) = set_aside(tmp_path)
+        assert "does not fit" in caplog.text and str(kept) in caplog.text
+        assert "set_aside" in [entry["event"] for entry in await plant.do("read_journal")]
+    async with stored(tmp_path) as plant:  # it can be brought back as a snapshot
+        plant.keeper.snapshots.folder.mkdir(parents=True)
+        shutil.copy(kept, plant.keeper.snapshots.folder / "1.snapshot")
+        await plant.do("restore_snapshot", id=1)
+        assert plant["time"] == 0.5
+
+
+async def test_a_users_plant_may_move_but_not_change_its_instruments(tmp_path, caplog):
+    async def start(folder, name):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "tank.py").write_text(TANK.format(name=name, extra=""))
+        async with stored(tmp_path, {"plant": f"{folder}/tank.py:Tank"}) as plant:
+            await plant.step(3)
+            return plant["time"]
+
+    assert [await start("a", "level"), await start("b", "level")] == [3, 6]
+    assert await start("c", "height") == 3
+    assert "instruments" in caplog.text
+
+
+async def test_a_plant_that_cannot_be_captured_runs_with_an_alarm(tmp_path):
+    (tmp_path / "tank.py").write_text(TANK.format(name="level", extra="self.rows = iter([])"))
+    async with stored(tmp_path, {"plant": "tank.py:Tank"}) as plant:
+        await plant.step(1)
+        assert (await plant.write("valve", 1))["stored"] is False
+        (alarm,) = await plant.do("list_alarms")
+        assert "transient" in alarm["message"]
+
+
+def overwrite_pages(data):
+    return data[:4096] + b"\xff" * (len(data) - 4096)
+
+
+@pytest.mark.parametrize("name", ["state.db", "history.db"])
+@pytest.mark.parametrize(
+    "damage",
+    [lambda data: b"junk" * 999, lambda data: b"", lambda data: data[:5000], overwrite_pages],
+)
+async def test_a_damaged_file_is_set_aside_untouched(tmp_path, caplog, name, damage):
+    async with stored(tmp_path) as plant:
+        await plant.step(5)
+    path = tmp_path / "state" / name
+    path.write_bytes(damaged := damage(path.read_bytes()))
+    async with stored(tmp_path) as plant:
+        assert plant["time"] == (0 if name == "state.db" else 0.5)
+        assert "stored" not in await plant.write("TIC.sp", 610)
+        await plant.step(3)
+        assert len((await plant.do("read_history"))["time"]) == 3
+    (kept,) = set_aside(tmp_path)
+    assert kept.read_bytes() == damaged
+    assert f"{path} is damaged" in caplog.text
+
+
+async def test_one_changed_bit_in_a_checkpoint_is_noticed(tmp_path, caplog):
+    async with stored(tmp_path) as plant:
+        await plant.step(5)
+    path = tmp_path / "state" / "state.db"
+    state = bytearray(sql(path, "SELECT state FROM checkpoints")[0][0])
+    state[-200] ^= 1
+    sql(path, "UPDATE checkpoints SET state = ?", state)
+    async with stored(tmp_path) as plant:
+        assert plant["time"] == 0
+    assert [kept.read_bytes() for kept in set_aside(tmp_path)] == [state]
+    assert "damaged" in caplog.text
+
+
+@pytest.mark.parametrize("what", ["state.db", "history.db", "checkpoint"])
+async def test_a_newer_format_is_refused_and_left_alone(tmp_path, what):
+    async with stored(tmp_path) as plant:
+        await plant.step(1)
+    path = tmp_path / "state" / what.replace("checkpoint", "state.db")
+    if what == "checkpoint":
+        ((state,),) = sql(path, "SELECT state FROM checkpoints")
+        sql(path, "UPDATE checkpoints SET state = ?", state.replace(b'n": 1', b'n": 2', 1))
+    else:
+        sql(path, "PRAGMA user_version = 2")
+    before = path.read_bytes()
+    with pytest.raises(Refused, match=r"format version 2.*newer softplant"):
+        await Storage(new_site(tmp_path)).__aenter__()
+    assert path.read_bytes() == before and not set_aside(tmp_path)
+
+
+async def test_two_servers_cannot_share_a_folder(tmp_path):
+    async with stored(tmp_path):
+        with pytest.raises(Refused, match=r"another server is using.*--state-dir"):
+            await Storage(new_site(tmp_path)).__aenter__()
+
+
+async def test_a_file_for_a_folder_is_refused(tmp_path):
+    (tmp_path / "state").touch()
+    with pytest.raises(Refused, match="cannot use the state folder"):
+        await Storage(new_site(tmp_path)).__aenter__()
+
+
+async def test_a_full_disk_raises_an_alarm_and_control_goes_on(tmp_path, monkeypatch):
+    monkeypatch.setattr(trouble, "QUIET", 0.0)
+    async with stored(tmp_path) as plant:
+        await plant.step(10)
+        await plant.keeper.store_all()
+        with full_disk():
+            assert await plant.write("TIC.sp", 610) == {
+                "tag": "TIC.sp",
+                "value": 610,
+                "stored": False,
+            }
+            await plant.step(10)
+            await plant.keeper.store_all()
+            with pytest.raises(Refused, match="cannot be stored"):
+                await plant.do("save_snapshot")
+        assert plant["alarms"] == "storage" and plant["TIC.wsp"] != plant.column("TIC.wsp")[0]
+        await plant.step(10)
+        await eventually(lambda: plant["alarms"] == "")
+
+        history = await plant.do("read_history", tags=["scan", "TIC.mode"])
+        assert history["values"]["scan"] == [*range(10), *range(20, 30)]
+        assert history["changes"]["TIC.mode"] == [[0, "auto"]]
+        events = [entry["event"] for entry in await plant.do("read_journal")]
+        assert events == ["cleared", "raised", "write", "started"]
+        assert await plant.do("list_snapshots") == []
+
+
+async def test_a_start_on_a_full_disk_still_restores(tmp_path):
+    async with stored(tmp_path) as plant:
+        await plant.step(5)
+    with full_disk():
+        async with stored(tmp_path) as plant:
+            assert (plant["time"], plant["alarms"]) == (0.5, "storage")
+    async with stored(tmp_path) as plant:
+        assert (plant["time"], plant["alarms"]) == (0.5, "")
+
+
+async def test_the_journal_says_who_did_what(tmp_path):
+    comment = "'); DROP TABLE journal; -- <b>"
+    async with stored(tmp_path) as plant:
+        await plant.do("inject_fault", tag="T2", kind="dropout", value=1)
+        await plant.step(2)
+        await plant.do("acknowledge_alarm", id="T2.bad", comment=comment)
+        with pytest.raises(Refused):
+            await plant.write("T1", 5)
+        await plant.do("set_mode", loop="TIC", mode="remote")
+        await plant.write("P1", 10)  # an outside PLC's output is not an operator's command
+        entries = await plant.do("read_journal")
+        assert [(e["user"], e["event"], e["subject"], e["time"]) for e in entries] == [
+            ("ada", "set_mode", "TIC", 0.2),
+            ("ada", "acknowledge_alarm", "T2.bad", 0.2),
+            ("", "acknowledged", "T2.bad", 0.2),
+            ("", "raised", "T2.bad", 0.1),
+            ("ada", "inject_fault", "T2", 0),
+            ("", "started", "", 0),
+        ]
+        assert entries[0]["text"] == "set_mode loop=TIC mode=remote"
+        assert entries[1]["details"]["comment"] == comment
+        assert await plant.do("read_journal", limit=2, before=entries[1]["id"]) == entries[2:4]
+
+
+async def test_the_journal_keeps_its_newest_entries(tmp_path, monkeypatch):
+    monkeypatch.setattr(journal, "KEPT", 3)
+    async with stored(tmp_path) as plant:
+        for value in range(600, 606):
+            await plant.write("TIC.sp", value)
+        assert [e["details"]["value"] for e in await plant.do("read_journal")] == [605, 604, 603]
