@@ -1,0 +1,156 @@
+/** A live Plotly chart. The library is fetched after the first paint, when a page first needs it. */
+
+import { h, live, refresh } from "../core/dom.js";
+import { unitText } from "../core/format.js";
+import { colour, isDark } from "../core/theme.js";
+
+/** @typedef {{data: object[], layout: Record<string, any>}} Figure */
+/** @typedef {{label: string, pen: number, dash?: boolean, value?: () => string}} Key */
+
+const LEAST_PAUSE = 900; // ms between two drawings of changing data
+const PENS = 6;
+const CONFIG = { displayModeBar: false, showTips: false, doubleClick: false };
+
+/** @type {any} */
+let Plotly;
+/** @type {HTMLScriptElement | undefined} */
+let script;
+
+function fetchPlotly() {
+  if (script) return;
+  script = h("script", { src: "vendor/plotly.min.js" });
+  script.onload = () => {
+    Plotly = Reflect.get(window, "Plotly");
+    refresh();
+  };
+  script.onerror = () => {
+    script?.remove();
+    setTimeout(() => (script = undefined), 3000);
+  };
+  document.head.append(script);
+}
+
+class Chart extends HTMLElement {
+  sizes = new ResizeObserver(refresh);
+
+  connectedCallback() {
+    this.sizes.observe(this);
+  }
+
+  disconnectedCallback() {
+    this.sizes.disconnect();
+    Plotly?.purge(this);
+  }
+}
+customElements.define("plant-chart", Chart);
+
+/**
+ * @param {string} name for screen readers
+ * @param {() => Figure} figure
+ * @param {object} when
+ * @param {() => unknown} [when.setup] a change of this is drawn at once
+ * @param {() => unknown} [when.data] a change of this is drawn about once a second
+ * @param {(change: Record<string, any>) => void} [when.zoomed] told when the user drags an axis
+ */
+export function chart(name, figure, { setup = () => 0, data = () => 0, zoomed } = {}) {
+  const element = /** @type {Chart & {on: Function}} */ (new Chart());
+  element.setAttribute("role", "img");
+  element.setAttribute("aria-label", name);
+  const drawn = { setup: "", data: /** @type {unknown} */ (null), at: 0 };
+  return live(element, () => {
+    if (!element.isConnected) return;
+    if (!Plotly) return fetchPlotly();
+    const { clientWidth: width, clientHeight: height } = element;
+    const now = { setup: JSON.stringify([setup(), width, height, isDark()]), data: data(), at: performance.now() };
+    const due = now.data !== drawn.data && now.at - drawn.at > LEAST_PAUSE;
+    if (!width || (now.setup === drawn.setup && (!due || element.matches(":active")))) return;
+    const { data: traces, layout } = figure();
+    Plotly.react(element, traces, { ...baseLayout(), width, height, ...layout }, CONFIG);
+    if (zoomed && !drawn.setup) element.on("plotly_relayout", zoomed);
+    Object.assign(drawn, now);
+  });
+}
+
+function baseLayout() {
+  return {
+    margin: { l: 54, r: 12, t: 8, b: 38 },
+    paper_bgcolor: "rgba(0,0,0,0)",
+    plot_bgcolor: colour("well"),
+    font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: colour("muted") },
+    showlegend: false,
+    hovermode: "x unified",
+    hoverlabel: { bgcolor: colour("raised"), bordercolor: colour("edge"), font: { color: colour("text") }, namelength: -1 },
+  };
+}
+
+/**
+ * @param {string} label
+ * @param {string} unit
+ * @param {object} [more] Plotly's attributes of an axis
+ */
+export function axis(label, unit, more = {}) {
+  const text = escaped([label, unitText(unit)].filter(Boolean).join(", "));
+  const look = { gridcolor: colour("line"), zeroline: false, automargin: true, fixedrange: true };
+  return { title: { text, standoff: 8, font: { size: 11 } }, exponentformat: "e", hoverformat: ".5~g", ...look, ...more };
+}
+
+/**
+ * @param {Key} key
+ * @param {(number | null)[]} x
+ * @param {(number | null)[]} y
+ * @param {object} [more] Plotly's attributes of a trace
+ */
+export function line({ label, pen, dash }, x, y, more = {}) {
+  const stroke = { color: penColour(pen), width: dash ? 1.4 : 1.7, dash: dash ? "5px,4px" : "solid" };
+  return { name: escaped(label), x, y, mode: "lines", line: stroke, ...more };
+}
+
+/**
+ * The colour of a numbered pen. Pen -1 is plain ink, for setpoints.
+ * @param {number} pen
+ */
+export function penColour(pen) {
+  return colour(penName(pen));
+}
+
+/**
+ * Names each line, with its present value.
+ * @param {Key[]} keys
+ */
+export function legend(keys) {
+  const entries = keys.map(({ label, pen, dash, value }) =>
+    h(
+      "li",
+      {},
+      h("i", { class: dash && "dash", style: `color: var(--${penName(pen)})` }),
+      label,
+      value && h("b", { class: "value" }, value),
+    ),
+  );
+  return h("ul", { class: "legend" }, entries);
+}
+
+/**
+ * Plotly reads a few HTML tags in its labels.
+ * @param {string} text
+ */
+export function escaped(text) {
+  return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+}
+
+/** @param {number} pen */
+function penName(pen) {
+  return pen < 0 ? "text" : `pen-${pen % PENS}`;
+}
+
+/**
+ * The share of the height that each of some stacked plots gets, the first on top.
+ * @param {number} index
+ * @param {number} count
+ */
+export function band(index, count) {
+  const gap = 0.05;
+  const height = (1 - gap * (count - 1)) / count;
+  const top = 1 - index * (height + gap);
+  return [Math.max(top - height, 0), top];
+}

@@ -1,0 +1,176 @@
+/** Tags against simulated time, in one strip for each unit, with marks for modes and faults. */
+
+import { h, live, refresh, region } from "../core/dom.js";
+import { durationText, timeUnit } from "../core/format.js";
+import { colour } from "../core/theme.js";
+import { select } from "../widgets/controls.js";
+import { axis, band, chart, escaped, legend, line } from "./chart.js";
+import { windowsOf } from "./series.js";
+
+/** @import { Plant } from "../core/plant.js" */
+/** @import { Loop } from "../core/types.js" */
+/** @import { Series } from "./series.js" */
+
+const LEAST_SPAN = 0.01; // of a tag's range, so that noise does not fill the strip
+const MOST_MARKS = 30;
+
+/**
+ * What a loop's trend shows: measurements, the setpoints they follow, and outputs.
+ * @param {Plant} plant
+ * @param {Loop | undefined} loop
+ */
+export function loopTags(plant, loop) {
+  if (!loop) return plant.names((tag) => ["measurement", "actuator"].includes(tag.role)).slice(0, 6);
+  const targets = loop.measurements.flatMap((name) => plant.target(name) ?? []);
+  return [...new Set([...loop.measurements, ...targets, ...loop.actuators])];
+}
+
+/** @param {Series} series */
+export function trend(series) {
+  const { plant } = series;
+  /** @param {Record<string, number>} change */
+  const zoomed = ({ "xaxis.range[0]": from, "xaxis.range[1]": to }) => {
+    if (from === undefined || to === undefined) return;
+    const [, seconds] = unitOf(series);
+    series.zoom = [Math.max(from * seconds, 0), to * seconds];
+    refresh();
+  };
+  const setup = () => [series.loads, series.zoom];
+  const data = () => series.time.at(-1);
+  const element = h(
+    "div",
+    { class: "plot" },
+    region(h("div"), () => series.names, () => legend(keysOf(series))),
+    chart(`Trend of ${plant.name}`, () => figure(series), { setup, data, zoomed }),
+    h("p", { class: "note", hidden: () => !series.problem }, () => series.problem),
+  );
+  return live(element, () => series.update());
+}
+
+/**
+ * The choice of span, and the way back from a zoom.
+ * @param {Series} series
+ */
+export function trendControls(series) {
+  const follow = () => {
+    Object.assign(series, { span: Number(spans.value), zoom: null });
+    refresh();
+  };
+  const spans = select(
+    { "aria-label": "Span of the trend", onchange: follow },
+    windowsOf(series.plant).all.map((span) => [span, `Last ${durationText(span)}`]),
+  );
+  spans.value = String(series.span);
+  return [h("button", { class: "primary", hidden: () => !series.zoom, onclick: follow }, "Back to live"), spans];
+}
+
+/** @param {Series} series */
+function unitOf({ range: [start, end], zoom, span }) {
+  return timeUnit(zoom ? end - start : span);
+}
+
+/** @param {Series} series */
+function keysOf({ plant, names }) {
+  const setpoint = (/** @type {string} */ name) => /\.w?sp(\d|_\w+)?$/.test(name);
+  const drawn = names.filter((name) => !setpoint(name));
+  return names.map((name) => ({
+    label: name,
+    pen: drawn.indexOf(name),
+    dash: setpoint(name),
+    value: () => plant.reading(name),
+  }));
+}
+
+/**
+ * The tags that share each strip: those of one unit, with outputs apart from the rest.
+ * @param {Plant} plant
+ * @param {string[]} names
+ */
+function stripsOf(plant, names) {
+  /** @type {Map<string, string[]>} */
+  const strips = new Map();
+  for (const name of names) {
+    const { unit, role, high } = plant.tags[name];
+    const output = role === "actuator" || name.endsWith(".actual");
+    const key = [unit || Math.ceil(Math.log10(high || 1) / 2), output].join();
+    strips.set(key, [...(strips.get(key) ?? []), name]);
+  }
+  return [...strips.values()];
+}
+
+/** @param {Series} series */
+function figure(series) {
+  const { plant, values } = series;
+  const [unit, seconds] = unitOf(series);
+  const x = series.time.map((time) => time / seconds);
+  const keys = keysOf(series).filter(({ label }) => values[label]);
+  const strips = stripsOf(plant, keys.map(({ label }) => label));
+  const suffix = (/** @type {number} */ strip) => (strip ? strip + 1 : "");
+  const data = keys.map((key) => {
+    const strip = strips.findIndex((names) => names.includes(key.label));
+    return line(key, x, values[key.label], { yaxis: `y${suffix(strip)}` });
+  });
+  const yaxes = strips.map((names, strip) => {
+    const place = { domain: band(strip, strips.length), range: extent(series, names), nticks: 6 };
+    return [`yaxis${suffix(strip)}`, axis("", plant.tags[names[0]].unit, place)];
+  });
+  const xaxis = axis("Simulated time", unit, {
+    range: series.range.map((time) => time / seconds),
+    fixedrange: false,
+    anchor: `y${suffix(Math.max(strips.length - 1, 0))}`,
+  });
+  const layout = { xaxis, ...Object.fromEntries(yaxes), ...marks(series, seconds), hoversubplots: "axis" };
+  return { data, layout };
+}
+
+/**
+ * The range of a strip's axis.
+ * @param {Series} series
+ * @param {string[]} names
+ */
+export function extent({ plant, values }, names) {
+  const all = names.flatMap((name) => values[name] ?? []).filter((value) => value !== null);
+  const { low, high } = plant.tags[names[0]];
+  if (!all.length) return [low, high];
+  const least = all.reduce((a, b) => Math.min(a, b));
+  const most = all.reduce((a, b) => Math.max(a, b));
+  const floor = high - low < 1e6 ? LEAST_SPAN * (high - low) : 0;
+  const half = 0.58 * Math.max(most - least, floor) || 1;
+  return [(least + most) / 2 - half, (least + most) / 2 + half];
+}
+
+/**
+ * @param {Series} series
+ * @param {number} seconds in the axis's unit
+ */
+function marks(series, seconds) {
+  const [start, end] = series.range;
+  const shown = series
+    .marks()
+    .filter(({ time }) => time >= start && time <= end)
+    .sort((a, b) => a.time - b.time)
+    .slice(-MOST_MARKS);
+  const ink = (/** @type {boolean} */ fault) => colour(fault ? "abnormal" : "muted");
+  const shapes = shown.map(({ time, fault }) => ({
+    type: "line",
+    x0: time / seconds,
+    x1: time / seconds,
+    yref: "paper",
+    y0: 0,
+    y1: 1,
+    line: { color: ink(fault), width: 1, dash: fault ? "solid" : "dot" },
+  }));
+  const annotations = shown.map(({ time, text, fault }, n) => ({
+    text: escaped(fault ? `▲ ${text}` : text),
+    x: time / seconds,
+    xanchor: time > start + 0.8 * (end - start) ? "right" : "left",
+    yref: "paper",
+    y: 1,
+    yanchor: "top",
+    yshift: -15 * (n % 3),
+    showarrow: false,
+    bgcolor: colour("well"),
+    font: { size: 10, color: ink(fault) },
+  }));
+  return { shapes, annotations };
+}

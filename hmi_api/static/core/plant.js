@@ -1,0 +1,150 @@
+/** One plant: its declarations, its latest frame, and the requests that act on it. */
+
+import { request } from "./api.js";
+import { valueText, withUnit } from "./format.js";
+
+/** @import { Description, Frame, Loop, Tag } from "./types.js" */
+
+export class Plant {
+  /**
+   * @param {Description} description
+   * @param {Frame} frame
+   */
+  constructor(description, frame) {
+    this.description = description;
+    this.name = description.name;
+    this.tags = description.tags;
+    this.loops = Object.values(description.loops);
+    /** The loop whose faceplate is open. */
+    this.selectedLoop = this.loops[0]?.name ?? "";
+    this.frame = frame;
+    /** When that frame came, in Unix seconds. */
+    this.heard = Date.now() / 1000;
+    /** Whether frames have stopped coming. */
+    this.stale = false;
+  }
+
+  get time() {
+    return this.number("time") || 0;
+  }
+
+  /** Changes whenever the past may have changed: at a reset, a restore or a new connection. */
+  get run() {
+    return `${this.frame.epoch} ${this.frame.link}`;
+  }
+
+  /** @param {string} name */
+  has(name) {
+    return Object.hasOwn(this.tags, name);
+  }
+
+  /**
+   * The names of the tags that pass a test, in their declared order.
+   * @param {(tag: Tag, name: string) => unknown} test
+   */
+  names(test) {
+    return Object.keys(this.tags).filter((name) => test(this.tags[name], name));
+  }
+
+  /** @param {string} name */
+  value(name) {
+    return this.frame.values[name];
+  }
+
+  /**
+   * @param {string} name
+   * @returns {number} NaN where there is no reading
+   */
+  number(name) {
+    return Number(this.value(name) ?? NaN);
+  }
+
+  /**
+   * @param {string} name
+   * @returns {number[]}
+   */
+  array(name) {
+    return this.value(name) ?? [];
+  }
+
+  /**
+   * Where a value, by default the tag's own, stands in the tag's range, from 0 to 1.
+   * @param {string} name
+   */
+  share(name, value = this.number(name)) {
+    const { low, high } = this.tags[name];
+    return Math.min(Math.max((value - low) / (high - low) || 0, 0), 1);
+  }
+
+  /** @param {string} name */
+  quality(name) {
+    return this.frame.quality[name] ?? "good";
+  }
+
+  /**
+   * The value as shown, without its unit. An Uncertain one carries a question mark.
+   * @param {string} name
+   */
+  text(name) {
+    const quality = this.quality(name);
+    if (quality === "bad") return "Bad";
+    return valueText(this.tags[name], this.value(name)) + (quality === "uncertain" ? "?" : "");
+  }
+
+  /** @param {string} name */
+  reading(name) {
+    return this.quality(name) === "bad" ? "Bad" : withUnit(this.text(name), this.tags[name].unit);
+  }
+
+  /** The alarms that ask for attention, the most urgent first. */
+  get alarms() {
+    return this.frame.alarms.filter((alarm) => alarm.shelved_until === null);
+  }
+
+  /** @param {string} name */
+  alarmOn(name) {
+    return this.alarms.find((alarm) => alarm.tag === name);
+  }
+
+  /** @param {Loop} loop */
+  setpoints(loop) {
+    return Object.keys(loop.setpoints).map((suffix) => `${loop.name}.${suffix}`);
+  }
+
+  /**
+   * The tag of the setpoint that a measurement is following now, if it is in a loop.
+   * @param {string} name
+   */
+  target(name) {
+    const loop = this.loops.find(({ measurements }) => measurements.includes(name));
+    if (!loop) return undefined;
+    if (loop.ramp !== null) return `${loop.name}.wsp`;
+    const setpoints = this.setpoints(loop);
+    return setpoints[loop.measurements.indexOf(name)] ?? setpoints[0];
+  }
+
+  /**
+   * The address of one of this plant's routes.
+   * @param {string} route
+   */
+  url(route) {
+    return `api/plants/${encodeURIComponent(this.name)}/${route}`;
+  }
+
+  /**
+   * @param {string} method
+   * @param {string} route
+   * @param {unknown} [body]
+   */
+  request(method, route, body) {
+    return request(method, this.url(route), body);
+  }
+
+  /**
+   * @param {string} name
+   * @param {unknown} value
+   */
+  write(name, value) {
+    return this.request("PUT", `tags/${name}`, { value });
+  }
+}

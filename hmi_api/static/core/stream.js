@@ -1,0 +1,90 @@
+/** The one WebSocket. It marks the plants stale when it falls silent, and reconnects by itself. */
+
+import { identify, request } from "./api.js";
+import { refresh } from "./dom.js";
+import { Plant } from "./plant.js";
+import { site } from "./site.js";
+
+/** @import { Frame } from "./types.js" */
+/** @typedef {{plants: Record<string, Frame>, unreachable: Record<string, string>, problem: string | null}} Message */
+
+const SILENCE = 5000; // ms without a message after which the link counts as lost
+const RETRY = 1000; // ms
+
+/** The connection to its server under which each plant was last described. */
+const described = new Map();
+let describing = false;
+
+export function connect() {
+  const socket = new WebSocket(new URL("api/stream", location.href).href.replace(/^http/, "ws"));
+  /** @param {string} reason */
+  const lose = (reason) => {
+    clearTimeout(timer);
+    socket.onclose = socket.onmessage = null;
+    socket.close();
+    described.clear();
+    for (const plant of site.plants) plant.stale = true;
+    site.problem = reason || "the API does not answer";
+    refresh();
+    setTimeout(connect, RETRY);
+  };
+  let timer = setTimeout(lose, SILENCE);
+  socket.onclose = (event) => lose(event.reason);
+  socket.onmessage = (event) => {
+    clearTimeout(timer);
+    timer = setTimeout(lose, SILENCE);
+    receive(JSON.parse(event.data));
+  };
+}
+
+/** @param {Message} message */
+function receive(message) {
+  const frames = new Map(Object.entries(message.plants));
+  const unknown = [...frames].some(([name, frame]) => described.get(name) !== frame.link);
+  if (unknown && !describing) describe(message);
+  for (const plant of site.plants) {
+    const frame = frames.get(plant.name);
+    if (frame && described.get(plant.name) === frame.link) {
+      Object.assign(plant, { frame, stale: false, heard: Date.now() / 1000 });
+    } else plant.stale = true;
+  }
+  const waiting = site.plants.some((plant) => plant.stale) ? "waiting for the server" : "";
+  site.problem = message.problem ?? waiting;
+  refresh();
+}
+
+/**
+ * Read the plants' declarations, which a restart may have changed.
+ * @param {Message} message
+ */
+async function describe({ plants, unreachable }) {
+  describing = true;
+  try {
+    /** @type {[{name: string}[], void]} */
+    const [listed] = await Promise.all([request("GET", "api/plants"), identify()]);
+    const reached = await Promise.all(listed.map(({ name }) => plantFor(name, plants[name])));
+    const away = site.plants.filter(({ name }) => Object.hasOwn(unreachable, name));
+    const all = [...new Set([...reached.flat(), ...away])];
+    if (all.length !== site.plants.length || all.some((plant) => !site.plants.includes(plant))) {
+      site.plants = all;
+      site.edition += 1;
+    }
+    for (const [name, frame] of Object.entries(plants)) described.set(name, frame.link);
+  } catch {
+    await new Promise((resolve) => setTimeout(resolve, RETRY)); // a later message tries again
+  }
+  describing = false;
+  refresh();
+}
+
+/**
+ * The plant as the screen has it, unless its declarations have changed. None before its first frame.
+ * @param {string} name
+ * @param {Frame | undefined} frame
+ */
+async function plantFor(name, frame) {
+  const description = await request("GET", `api/plants/${encodeURIComponent(name)}`);
+  const known = site.plants.find((plant) => plant.name === name);
+  if (known && JSON.stringify(known.description) === JSON.stringify(description)) return [known];
+  return frame ? [new Plant(description, frame)] : [];
+}

@@ -1,0 +1,82 @@
+/** The shapes of what the API sends. */
+
+/** @typedef {"viewer" | "operator" | "engineer"} Role */
+/** @typedef {"low" | "medium" | "high" | "critical"} Priority */
+/** @typedef {{name: string, role: Role, anonymous: boolean}} User */
+/** @typedef {{name: string, message: string, above: number | null, below: number | null}} Limit */
+
+/**
+ * @typedef {object} Tag
+ * @property {string} unit
+ * @property {number} low
+ * @property {number} high
+ * @property {string} description
+ * @property {"measurement" | "actuator" | "disturbance" | "status" | "diagnostic"} role
+ * @property {"float" | "int" | "bool" | "text" | "array" | "json"} type
+ * @property {string[]} choices
+ * @property {boolean} momentary
+ * @property {Role | null} write
+ * @property {{label: string, unit: string, low: number, high: number} | null} axis
+ * @property {Limit[]} alarms
+ */
+
+/**
+ * @typedef {object} Loop
+ * @property {string} name
+ * @property {string} description
+ * @property {string[]} measurements
+ * @property {string[]} actuators
+ * @property {Record<string, number | null>} setpoints
+ * @property {number | null} ramp
+ */
+
+/**
+ * @typedef {object} Description
+ * @property {string} name
+ * @property {string} plant its kind
+ * @property {string} title
+ * @property {string} controller
+ * @property {number} step
+ * @property {number} scan
+ * @property {number} max_speed
+ * @property {Record<string, Tag>} tags
+ * @property {Record<string, Loop>} loops
+ * @property {Record<string, Record<string, string>>} faults by tag and kind, what the value means
+ * @property {string | null} no_pulse_test
+ */
+
+/**
+ * @typedef {object} Alarm
+ * @property {string} id
+ * @property {string} tag
+ * @property {string} message
+ * @property {Priority} priority
+ * @property {boolean} active
+ * @property {boolean} acknowledged
+ * @property {number | null} since
+ * @property {number | null} shelved_until
+ * @property {string} comment
+ */
+
+/**
+ * @typedef {object} Fault
+ * @property {number} id
+ * @property {string} tag
+ * @property {string} kind
+ * @property {number | null} value
+ * @property {number} start
+ * @property {number | null} duration
+ */
+
+/**
+ * @typedef {object} Frame
+ * @property {number} stamp
+ * @property {string | number} epoch changes when the plant is reset or restored
+ * @property {string | number} link changes when the API connects to the server anew
+ * @property {Record<string, any>} values
+ * @property {Record<string, "uncertain" | "bad">} quality
+ * @property {Alarm[]} alarms
+ * @property {Fault[]} faults
+ */
+
+export {};

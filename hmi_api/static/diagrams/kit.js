@@ -1,0 +1,174 @@
+/** The symbols that process diagrams are drawn with. Coordinates are those of a 900 by 440 canvas. */
+
+import { refresh, s } from "../core/dom.js";
+import { unitText } from "../core/format.js";
+import { alarmShape } from "../widgets/alarm-mark.js";
+import { openTag } from "../widgets/tag-dialog.js";
+
+/** @import { Attributes, Children } from "../core/dom.js" */
+/** @import { Plant } from "../core/plant.js" */
+
+const WIDTH = 108;
+const HEIGHT = 44;
+
+/**
+ * @param {Plant} plant
+ * @param {Children} children
+ */
+export function canvas(plant, ...children) {
+  const name = `Process diagram of ${plant.name}`;
+  return s("svg", { class: "diagram", viewBox: "0 0 900 440", "aria-label": name }, children);
+}
+
+/**
+ * A process line. It ends in an arrow unless it joins another.
+ * @param {string} d
+ */
+export function pipe(d, arrow = true) {
+  return s("path", { class: arrow ? "pipe arrow" : "pipe", d });
+}
+
+/**
+ * A dashed line from an instrument to what it measures or moves.
+ * @param {string} d
+ */
+export function signal(d) {
+  return s("path", { class: "signal", d });
+}
+
+/**
+ * @param {number} x
+ * @param {number} y
+ * @param {string | (() => string)} text
+ * @param {"start" | "middle" | "end"} anchor
+ */
+export function label(x, y, text, anchor = "middle") {
+  return s("text", { class: "label", x, y, "text-anchor": anchor }, text);
+}
+
+/**
+ * A fill from cold (0) to hot (1), quiet enough never to be taken for an alarm.
+ * @param {number} share
+ */
+export function heat(share) {
+  const percent = Math.round(100 * Math.min(Math.max(share || 0, 0), 1));
+  return `color-mix(in oklab, var(--hot) ${percent}%, var(--cold))`;
+}
+
+/**
+ * A live value with its unit, its place in its range, its setpoint and its alarm, centred on x, y.
+ * @param {Plant} plant
+ * @param {string} name
+ * @param {number} x
+ * @param {number} y
+ */
+export function readout(plant, name, x, y, caption = "") {
+  const tag = plant.tags[name];
+  const unit = unitText(tag.unit);
+  const attributes = {
+    class: "readout",
+    transform: `translate(${x - WIDTH / 2} ${y - HEIGHT / 2})`,
+    "data-tag": name,
+    "data-quality": () => plant.quality(name),
+    "data-priority": () => plant.alarmOn(name)?.priority,
+    ...pressable(() => openTag(plant, name)),
+  };
+  return s(
+    "g",
+    attributes,
+    s("title", {}, `${name}: ${tag.description}`),
+    s("rect", { class: "box", width: WIDTH, height: HEIGHT, rx: 5 }),
+    s("text", { class: "name", x: 8, y: 14 }, caption || name),
+    s(
+      "text",
+      { x: 8, y: 32 },
+      s("tspan", { class: "value" }, () => plant.text(name)),
+      s("tspan", { class: unit.length > 4 ? "unit long" : "unit", dx: 3 }, unit),
+    ),
+    tag.high > tag.low && rangeBar(plant, name),
+    s("g", { transform: `translate(${WIDTH - 12} -8)` }, alarmShape(() => plant.alarmOn(name))),
+  );
+}
+
+/**
+ * A control valve, centred on its pipe.
+ * @param {Plant} plant
+ * @param {string} name
+ * @param {number} x
+ * @param {number} y
+ */
+export function valve(plant, name, x, y, vertical = false) {
+  const state = () => (plant.share(name) > 0.005 ? "valve open" : "valve");
+  return s(
+    "g",
+    { class: state, transform: `translate(${x} ${y}) rotate(${vertical ? 90 : 0})` },
+    s("path", { d: "M0 0V-13M-8 -13a8 7 0 0 1 16 0z", class: "metal" }),
+    s("path", { d: "M-13 -8V8L13 -8V8z", class: "body" }),
+  );
+}
+
+/**
+ * A loop's name and mode, 92 by 22 and centred on x, y. Pressing it opens the loop's faceplate.
+ * @param {Plant} plant
+ * @param {string} loop
+ * @param {number} x
+ * @param {number} y
+ */
+export function loopBadge(plant, loop, x, y) {
+  const mode = () => plant.value(`${loop}.mode`) ?? "";
+  const width = Math.max(92, 56 + 7 * loop.length);
+  const select = () => {
+    plant.selectedLoop = loop;
+    refresh();
+  };
+  const attributes = {
+    class: "loop-badge",
+    transform: `translate(${x} ${y})`,
+    "data-mode": mode,
+    "aria-pressed": () => plant.selectedLoop === loop,
+    ...pressable(select),
+  };
+  /** @type {Record<string, string>} */
+  const short = { manual: "MAN", auto: "AUTO", cascade: "CAS", remote: "REM" };
+  return s(
+    "g",
+    attributes,
+    s("title", {}, () => `${loop} is in ${mode()}`),
+    s("rect", { x: -width / 2, y: -11, width, height: 22, rx: 11 }),
+    s("text", { x: 11 - width / 2, y: 4 }, loop),
+    s("text", { class: "mode", x: width / 2 - 10, y: 4 }, () => short[mode()]),
+  );
+}
+
+/**
+ * @param {Plant} plant
+ * @param {string} name
+ */
+function rangeBar(plant, name) {
+  const length = WIDTH - 16;
+  const target = plant.target(name);
+  /** @param {number} [value] */
+  const along = (value) => (length * plant.share(name, value)).toFixed(1);
+  return s(
+    "g",
+    { transform: "translate(8 37)" },
+    s("rect", { class: "track", width: length, height: 2.5 }),
+    s("rect", { class: "level", width: () => along(), height: 2.5 }),
+    target && s("path", { class: "target", d: () => `M${along(plant.number(target))} -2v6.5` }),
+  );
+}
+
+/**
+ * What makes an SVG group a button, for the pointer and the keyboard.
+ * @param {() => void} action
+ * @returns {Attributes}
+ */
+function pressable(action) {
+  /** @param {KeyboardEvent} event */
+  const onkeydown = (event) => {
+    if (event.key !== "Enter" && event.key !== " ") return;
+    event.preventDefault();
+    action();
+  };
+  return { role: "button", tabindex: 0, onclick: action, onkeydown };
+}

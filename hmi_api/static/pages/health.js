@@ -1,0 +1,68 @@
+/** How well each plant and its controller keep time. */
+
+import { h } from "../core/dom.js";
+import { durationText, significant, words } from "../core/format.js";
+import { pageOf, site } from "../core/site.js";
+import { card, cell, heading, note, numberCell, table } from "../widgets/layout.js";
+import { reading } from "../widgets/values.js";
+
+/** @import { Plant } from "../core/plant.js" */
+
+const FIGURES = {
+  "#Scan time": "scan.time",
+  "#Scan lateness": "scan.lateness",
+  "#Scan overruns": "scan.overruns",
+  "#Step lateness": "clock.lateness",
+  "#Step overruns": "clock.overruns",
+};
+
+export function healthPage() {
+  const headings = ["Plant", "State", "Pace", "#Scan period", "#Wall time a scan", ...Object.keys(FIGURES)];
+  return [
+    heading("Scan health", "How well each plant and its controller keep time"),
+    card(
+      "Plants",
+      table(headings, h("tbody", {}, site.plants.map(line))),
+      note(
+        "The scan period is simulated time; the other times are the wall clock's. A scan overruns " +
+          "when its answer misses its step, and a step when it begins a whole step late.",
+      ),
+    ),
+  ];
+}
+
+/**
+ * A word on the scan, which stands out unless all is well.
+ * @param {Plant} plant
+ */
+export function healthChip(plant) {
+  const state = () => {
+    if (plant.stale) return "Stale";
+    if (plant.frame.alarms.some(({ id, active }) => id === "plant" && active)) return "Failed";
+    if (plant.value("watchdog")) return "Watchdog";
+    return plant.value("clock.paused") ? "Paused" : "Scanning";
+  };
+  return h("span", { class: () => (state() === "Scanning" ? "chip" : "chip notice") }, state);
+}
+
+/** @param {Plant} plant */
+export function paceText(plant) {
+  const lockStep = plant.value("clock.pace") === "lock_step";
+  return `${significant(plant.number("clock.speed"))}×${lockStep ? " lock-step" : ""}`;
+}
+
+/** @param {Plant} plant */
+function line(plant) {
+  const { scan, controller } = plant.description;
+  const budget = () => `${significant((1000 * scan) / plant.number("clock.speed"), 3)} ms`;
+  return h(
+    "tr",
+    { class: () => plant.stale && "stale" },
+    cell(h("a", { href: pageOf(plant) }, h("b", {}, plant.name)), h("small", {}, controller)),
+    cell(healthChip(plant)),
+    cell(() => words(plant.value("clock.pace")), h("small", {}, () => `${significant(plant.number("clock.speed"))}×`)),
+    numberCell(durationText(scan)),
+    numberCell(budget),
+    Object.values(FIGURES).map((name) => numberCell(reading(plant, name))),
+  );
+}

@@ -1,0 +1,77 @@
+/** The operator's main view: diagram, faceplate, the loop's trend, and profiles. */
+
+import { profileCard } from "../../charts/profile.js";
+import { Series } from "../../charts/series.js";
+import { loopTags, trend, trendControls } from "../../charts/trend.js";
+import { h, live } from "../../core/dom.js";
+import { pageOf } from "../../core/site.js";
+import { diagramOf } from "../../diagrams/index.js";
+import { batchPanel } from "../../panels/batch.js";
+import { findings, findingText } from "../../panels/diagnosis.js";
+import { faceplates } from "../../panels/faceplate.js";
+import { button, form, needs } from "../../widgets/controls.js";
+import { editor } from "../../widgets/editor.js";
+import { card, columns } from "../../widgets/layout.js";
+
+/** @import { Plant } from "../../core/plant.js" */
+
+/** @param {Plant} plant */
+export function processTab(plant) {
+  const { draw, plots } = diagramOf(plant);
+  const profiles = plots(plant).length > 0 && profileCard(plant, () => plots(plant));
+  return columns(
+    [
+      notices(plant),
+      h("div", { class: "card process" }, draw(plant)),
+      h("div", { class: "charts" }, loopTrend(plant), profiles),
+    ],
+    [faceplates(plant), plant.has("batch.state") && batchPanel(plant), commands(plant)],
+  );
+}
+
+/** @param {Plant} plant */
+function loopTrend(plant) {
+  const tags = () => loopTags(plant, plant.description.loops[plant.selectedLoop]);
+  const series = new Series(plant, tags(), 600);
+  return live(card(["Trend", trendControls(series)], trend(series)), () => (series.names = tags()));
+}
+
+/**
+ * The plant's and the controller's buttons that no other panel has.
+ * @param {Plant} plant
+ */
+function commands(plant) {
+  const elsewhere = ["batch", "interlock.reset", "optimizer.run"];
+  const inLoop = (/** @type {string} */ name) => plant.loops.some((loop) => name.startsWith(`${loop.name}.`));
+  const names = plant.names((tag, name) => tag.momentary && !elsewhere.includes(name) && !inLoop(name));
+  return names.length > 0 && card("Commands", names.map((name) => editor(plant, name, plant.tags[name].description)));
+}
+
+/**
+ * What has taken over from normal control, each with the way to deal with it.
+ * @param {Plant} plant
+ */
+function notices(plant) {
+  const reset = button("Reset the interlock", () => plant.request("POST", "interlocks/reset"), needs("operator"));
+  /** @type {(tab: string) => Element} */
+  const open = (tab) => h("a", { class: "button", href: pageOf(plant, tab) }, "Open");
+  const diagnosis = () => findings(plant).map((f) => [findingText(f), f.action].filter(Boolean).join(": ")).join(" ");
+  /** @type {(tag: string, text: (record: any) => string) => () => string | false} */
+  const running = (tag, text) => () => plant.value(tag)?.state === "running" && text(plant.value(tag));
+  return [
+    notice("Interlock", () => plant.value("interlock"), reset),
+    notice("Diagnosis", diagnosis, open("instructor")),
+    notice("Recipe", running("recipe", (r) => `Step ${r.step} of ${r.steps.length}, ${r.phase}`), open("recipe")),
+    notice("Pulse test", running("pulse_test", (t) => `${t.loop} is ${t.phase}`), open("pulse-test")),
+  ];
+}
+
+/**
+ * @param {string} title
+ * @param {() => string | false} text the notice shows while there is one
+ * @param {Element} control
+ */
+function notice(title, text, control) {
+  const attributes = { class: "card strip", "aria-label": title, hidden: () => !text() };
+  return form(attributes, null, h("span", { class: "chip notice" }, title), h("p", {}, text), control);
+}

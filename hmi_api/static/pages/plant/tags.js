@@ -1,0 +1,37 @@
+/** Every tag with its declaration and its value. Whatever is writable is written here. */
+
+import { h } from "../../core/dom.js";
+import { significant, withUnit } from "../../core/format.js";
+import { editor } from "../../widgets/editor.js";
+import { card, cell, numberCell, table } from "../../widgets/layout.js";
+import { tagGroups, tagSearch } from "../../widgets/tag-groups.js";
+
+/** @import { Plant } from "../../core/plant.js" */
+
+/** @param {Plant} plant */
+export function tagsTab(plant) {
+  const search = tagSearch(plant);
+  const lines = tagGroups(plant).map(([title, names]) => [
+    h("tr", { class: "group", hidden: () => !names.some(search.finds) }, h("td", { colspan: 4 }, h("h3", {}, title))),
+    names.map((name) => h("tr", { hidden: () => !search.finds(name) }, cells(plant, name))),
+  ]);
+  const list = table(["Tag", "Description", "#Range", "#Value"], h("tbody", {}, lines));
+  return card([`${Object.keys(plant.tags).length} tags`, search.input], list);
+}
+
+/**
+ * @param {Plant} plant
+ * @param {string} name
+ */
+function cells(plant, name) {
+  const { description, low, high, unit, type, write } = plant.tags[name];
+  const whole = !write && (type === "array" || type === "json");
+  const link = h("a", { href: plant.url(`tags/${name}`), target: "_blank" }, "JSON");
+  const ranged = high > low && high < 1e9;
+  return [
+    cell(h("b", {}, name)),
+    h("td", { class: "text note" }, description),
+    h("td", { class: "number note" }, ranged && withUnit(`${significant(low)} to ${significant(high)}`, unit)),
+    whole ? numberCell(link) : h("td", { class: "tag-value" }, editor(plant, name)),
+  ];
+}
