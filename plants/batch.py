@@ -50,6 +50,9 @@ class BatchPlant(Plant):
     """
 
     p: BatchParameters
+    state: str
+    clock: float  # s that the batch has run
+    waited: float  # s since it was done
 
     def charge(self) -> None:
         """Set the state at the start of a batch."""
@@ -110,7 +113,7 @@ class BatchPlant(Plant):
         }
 
     def _begin(self) -> None:
-        self.state: str = "running"
+        self.state = "running"
         self.number += 1
         self.clock = self.waited = 0.0
         self.charge()

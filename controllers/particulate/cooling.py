@@ -8,13 +8,12 @@ import numpy as np
 
 from controllers.base import Image
 from controllers.particulate.jacket import JacketControl
-from controllers.particulate.planner import COLDEST
+from controllers.particulate.planner import COLDEST, WARMEST
 from plants.core.instruments import approach
 from plants.core.tags import tuning
 from plants.particulate import cooling
 from plants.particulate.crystallizer import (
     JACKET_RANGE,
-    T_WINDOW,
     CrystallizerParameters,
     solubility,
 )
@@ -51,7 +50,7 @@ class Supersaturation(JacketControl):
 
     def start(self) -> None:
         super().start()
-        self.temperatures = np.linspace(COLDEST, T_WINDOW[1], 400)
+        self.temperatures = np.linspace(COLDEST, WARMEST, 400)
         self.solubilities = np.array([solubility(T) for T in self.temperatures])
 
     def policy(self, image: Image) -> tuple[float, float]:

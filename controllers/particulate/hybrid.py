@@ -60,6 +60,10 @@ class Hybrid(Controller):
         command("supervisor.reset", "Give control back to the MPC"),
     )
 
+    lowest: float  # of V under the MPC
+    waited: float  # scans since the last solve began
+    move: float | None  # the MPC's; until it has one, the fall-back stands in
+
     def start(self) -> None:
         self.k = MOMENTS.index(self.layout.loops["XIC"].measurements[0])
         self.job = Job(solve)
@@ -110,12 +114,7 @@ class Hybrid(Controller):
             self.lowest = min(self.lowest, V)
             if self.lowest <= ARMED_BELOW and 1.2 * self.lowest + 0.005 < V:
                 self._give_up(image, "V is rising under the MPC")
-            tuned = (image[name] for name in ("mpc.horizon", "mpc.weight", "mpc.terminal"))
-            period = scans * image.dt / RESIDENCE_TIME
-            aim = (self.k, image.setpoint("XIC"), groups(image))
-            self.job.submit(
-                image, z, mpc.Settings(*aim, period, *tuned, image["XIC.umax"]), image["mpc.fail"]
-            )
+            self.job.submit(image, z, self._settings(image, scans * image.dt), image["mpc.fail"])
             self.waited = 0
         # In real time an answer takes a scan or more. It is late only once the next is due,
         # counting the scans that this controller has run, so that a stall is not the solver's.
@@ -128,6 +127,18 @@ class Hybrid(Controller):
             self._give_up(image, "the solver was late")
         self.waited += 1
 
+    def _settings(self, image: Image, period: float) -> mpc.Settings:
+        return mpc.Settings(
+            k=self.k,
+            value=image.setpoint("XIC"),
+            groups=groups(image),
+            period=period / RESIDENCE_TIME,
+            horizon=image["mpc.horizon"],
+            weight=image["mpc.weight"],
+            terminal=image["mpc.terminal"],
+            umax=image["XIC.umax"],
+        )
+
     def _give_up(self, image: Image, reason: str) -> None:
         if image["supervisor.policy"] == "supervised":
             self.reason = self.reason or reason
@@ -138,6 +149,5 @@ class Hybrid(Controller):
 
     def _rearm(self) -> None:
         self.job.cancel()
-        self.lowest = math.inf  # of V under the MPC
-        self.waited: float = math.inf  # scans since the last solve began
-        self.move: float | None = None  # the MPC's; until it has one, the fall-back stands in
+        self.lowest = self.waited = math.inf
+        self.move = None

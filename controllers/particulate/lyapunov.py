@@ -40,7 +40,8 @@ class Target:
         self.P = solve_continuous_are(self.A, self.B[:, None], np.eye(5), INPUT_WEIGHT)
 
     def z(self, x: Array) -> Array:
-        return np.append(x[:Y], moments.nucleation(x[3], x[Y], self.p)) / self.scale - 1
+        Q = moments.nucleation(x[3], x[Y], self.p)
+        return np.asarray(np.append(x[:Y], Q) / self.scale - 1)
 
     def V(self, x: Array) -> float:
         z = self.z(x)
@@ -63,7 +64,7 @@ class Target:
     def _dz_dx(self, x: Array) -> Array:
         slopes = np.eye(5)
         slopes[Y, 3:] = moments.nucleation_slopes(x[3], x[Y], self.p)
-        return slopes / self.scale[:, None]
+        return np.asarray(slopes / self.scale[:, None])
 
 
 @lru_cache(maxsize=8)

@@ -44,7 +44,7 @@ def _least_squares(s: Settings) -> tuple[Array, Array]:
         z = Ad @ z
         z[:, k] += Bd
         rows.append((last if k == s.horizon - 1 else stage) @ z)
-    triangle = np.linalg.qr(np.vstack(rows), mode="r")[: s.horizon]
+    triangle = np.linalg.qr(np.vstack(rows)).R[: s.horizon]
     return triangle[:, : s.horizon], triangle[:, s.horizon :]
 
 

@@ -1,9 +1,10 @@
 """Plans the jacket over the rest of a lysozyme batch, by sequential quadratic programming.
 
     maximise    r43 at the end
-    subject to  the quality window, with a margin, at the middle and the end of each hour
+    subject to  sigma inside its window, with a margin, at the middle and the end of each hour
     over        the jacket temperature at each whole hour, linear between
 
+The jacket stays inside the temperature window, and so the vessel does too, at every moment.
 The best plans nucleate one early burst, grow it gently, and cool hard at the end.
 """
 
@@ -14,15 +15,14 @@ import numpy as np
 
 from plants.core.numerics import Array, kernel
 from plants.particulate import crystallizer as plant
-from plants.particulate.crystallizer import JACKET_RANGE, JACKET_RATE, TEMPERATURE, Model
+from plants.particulate.crystallizer import JACKET_RANGE, JACKET_RATE, Model
 
 KNOT_SPACING = 60.0  # min
 MOST_KNOTS = 24  # a longer batch spaces them wider
 STEP = 2.0  # min, of the prediction
 SIGMA_RANGE = (plant.SIGMA_WINDOW[0] + 0.02, plant.SIGMA_WINDOW[1] - 0.02)
-COLDEST = (
-    plant.T_WINDOW[0] + 0.1
-)  # degC; on the window's very edge, noise would take the vessel out
+# On the very edge of the temperature window, noise would take the vessel out.
+COLDEST, WARMEST = plant.T_WINDOW[0] + 0.1, plant.T_WINDOW[1] - 0.1
 NUDGE = 1e-5  # K, for the gradients
 TOLERANCE = 1e-3  # of the constraints
 MOST_ITERATIONS = 60
@@ -38,10 +38,10 @@ class Plan(NamedTuple):
 
 
 @kernel
-def predict(x: Array, minutes: Array, jacket: Array, p: Model) -> tuple[Array, Array, Array]:
-    """Return the final state, and sigma and T halfway to each knot and at it."""
+def predict(x: Array, minutes: Array, jacket: Array, p: Model) -> tuple[Array, Array]:
+    """Return the final state, and sigma halfway to each knot and at it."""
     checks = 2 * (len(minutes) - 1)
-    sigma, T = np.empty(checks), np.empty(checks)
+    sigma = np.empty(checks)
     for check in range(checks):
         knot, half = check // 2, check % 2
         span = (minutes[knot + 1] - minutes[knot]) / 2
@@ -50,8 +50,8 @@ def predict(x: Array, minutes: Array, jacket: Array, p: Model) -> tuple[Array, A
             share = (half + (step + 0.5) / steps) / 2
             Tj = jacket[knot] + share * (jacket[knot + 1] - jacket[knot])
             x = plant.advance(x, Tj, span / steps, p)
-        sigma[check], T[check] = plant.supersaturation(x), x[TEMPERATURE]
-    return x, sigma, T
+        sigma[check] = plant.supersaturation(x)
+    return x, sigma
 
 
 def knots(now: float, end: float) -> Array:
@@ -80,9 +80,9 @@ class Problem:
         return self.known[key]
 
     def _evaluate(self, free: Array) -> Array:
-        end, sigma, T = predict(self.x, self.minutes, np.append(self.first, free), self.model)
+        end, sigma = predict(self.x, self.minutes, np.append(self.first, free), self.model)
         low, high = SIGMA_RANGE
-        return np.concatenate([[plant.mean_size(end)], sigma - low, high - sigma, T - COLDEST])
+        return np.concatenate([[plant.mean_size(end)], sigma - low, high - sigma])
 
 
 def optimise(x: Array, model: Model, minutes: Array, guess: Array) -> Plan:
@@ -103,7 +103,7 @@ def optimise(x: Array, model: Model, minutes: Array, guess: Array) -> Plan:
         guess[1:],
         jac=lambda free: -problem.jacobian(free)[0],
         method="SLSQP",
-        bounds=[JACKET_RANGE] * (len(guess) - 1),
+        bounds=[(COLDEST, WARMEST)] * (len(guess) - 1),
         constraints=window,
         options={"maxiter": MOST_ITERATIONS, "ftol": 1e-3},
     ).x

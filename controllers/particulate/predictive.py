@@ -41,6 +41,9 @@ class Predictive(JacketControl):
         status("estimate.nucleation", "Nucleation likewise", 1.0, "", 0, 5, visible=False),
     )
 
+    submitted: float | None  # when the last solve began, s
+    shown: bool  # whether plan.jacket is up to date
+
     def start(self) -> None:
         super().start()
         self.job = Job(planner.optimise)
@@ -81,7 +84,7 @@ class Predictive(JacketControl):
         self.job.cancel()
         self.estimator = Estimator(LYSOZYME, CHARGE.C0, T0)
         self.plan = Plan(np.array([0.0, length / 60]), np.array([T0, COLDEST]))
-        self.submitted: float | None = None  # when the last solve began, s
+        self.submitted = None
         self.problem = ""
         self.shown = False
 

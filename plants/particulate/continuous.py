@@ -19,7 +19,7 @@ from plants.particulate.moments import RESIDENCE_TIME, Groups, feed_concentratio
 MOMENTS = ("x0", "x1", "x2", "x3")
 FEED_RANGE = (moments.SATURATION, 1236.9)  # kg/m3, or u from -1 to 12; chosen
 CELLS_PER_BIN = 4
-SIZES = (np.arange(100) + 0.5) * CELLS_PER_BIN * population.WIDTH  # the bins' centres, mm
+SIZES: Array = np.linspace(0.5, 99.5, 100) * CELLS_PER_BIN * population.WIDTH  # bin centres, mm
 NOMINAL = Groups()
 
 
@@ -56,7 +56,7 @@ class PopulationModel:
         self.state = population.advance(self.state, u, dt, groups)
 
     def moments(self, groups: Groups) -> Array:
-        return population.WEIGHTS @ self.state[:-1]
+        return np.asarray(population.WEIGHTS @ self.state[:-1])
 
     def density(self, groups: Groups) -> Array:
         bins = self.state[: len(SIZES) * CELLS_PER_BIN].reshape(-1, CELLS_PER_BIN)

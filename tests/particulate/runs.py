@@ -5,32 +5,41 @@ from concurrent.futures import Executor, Future
 import numpy as np
 
 import softplant
-from server.engine.offline import Offline
-from softplant.files.scenario import load_scenario
+from tests.offline import offline
 
 HOUR = 3600
 
-
-def _scenario(plant, controller, hours, keys):
-    return {
-        "plant": plant,
-        "controller": controller,
-        "duration": hours * HOUR,
-        "noise": False,
-    } | keys
+# Starts of the continuous crystallizer: at its steady state, and inside the fall-back's region.
+STEADY = {"n_start": 0.047124 / 0.59965, "size_start": 0.59965, "c_start": 992.03889}
+NEAR = {"n_start": 0.085, "size_start": 0.6, "c_start": 992.0458}
+WEAK_MPC = {"mpc.horizon": 1, "mpc.weight": 1000, "mpc.terminal": False}
 
 
-def run(plant, controller, hours, **keys):
-    """Run a scenario, by default without noise."""
-    result = softplant.simulate(_scenario(plant, controller, hours, keys))
+def run(plant, controller, hours, noise=False, **keys):
+    keys |= {"plant": plant, "controller": controller, "duration": hours * HOUR, "noise": noise}
+    result = softplant.simulate(keys)
     assert result.failure is None
     return result
 
 
-def stepper(plant, controller, **keys):
-    """A simulation to step by hand."""
-    scenario = load_scenario(_scenario(plant, controller, 1, keys))
-    return Offline(scenario.spec, scenario.events)
+def stepper(plant, controller, noise=False, **keys):
+    return offline(plant, controller=controller, noise=noise, **keys)
+
+
+def closed_loop(controller, sp=0.5, hours=30, events=(), **keys):
+    """Run the continuous crystallizer, with a row for each scan."""
+    events = [{"at": 0, "set": {"XIC.sp": sp}}, *events]
+    return run("continuous_crystallizer", controller, hours, sample=36, events=events, **keys)
+
+
+def pi_tuning(Kc, hours):
+    """The tuning for a gain Kc in terms of the scaled feed u, and an integral time in hours."""
+    return {"XIC.kp": 19.743 * Kc, "XIC.ti": hours * HOUR}
+
+
+def switch_hour(result):
+    """When the supervisor turned to the fall-back, if it did."""
+    return next(iter(result["time"][result["supervisor"] == "fallback"] / HOUR), None)
 
 
 def response(result, tag, sp):

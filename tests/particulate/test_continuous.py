@@ -7,6 +7,7 @@ from controllers.particulate.lyapunov import jacobian
 from plants.core.errors import Refused
 from plants.particulate import laguerre, moments, population
 from plants.particulate.continuous import MODELS, NOMINAL, SIZES, ContinuousParameters
+from tests.particulate import runs
 from tests.particulate.runs import run, stepper
 
 STEADY = [0.047124, 0.028258, 0.016945, 0.010161, 0.599650]
@@ -119,8 +120,7 @@ def test_three_modes_on_the_inertial_manifold():
 )
 def test_each_model_rests_at_the_steady_state(model):
     x0, *_, y = STEADY
-    start = {"n_start": x0 / y, "size_start": y, "c_start": moments.concentration(y)}
-    final = run("continuous_crystallizer", "none", 0.5, parameters=start | model).final
+    final = run("continuous_crystallizer", "none", 0.5, parameters=runs.STEADY | model).final
     assert [final[f"x{k}"] for k in range(4)] == pytest.approx(STEADY[:4], rel=0.002)
     assert final["distribution"] == pytest.approx(x0 / y * np.exp(-SIZES / y), abs=4e-4)
 

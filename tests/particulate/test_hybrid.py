@@ -5,20 +5,23 @@ import pytest
 
 from controllers.particulate.lyapunov import target_at
 from plants.particulate.continuous import NOMINAL
-from tests.particulate.runs import HOUR, SlowWorker, response, run, stepper
+from tests.particulate.runs import (
+    HOUR,
+    NEAR,
+    WEAK_MPC,
+    SlowWorker,
+    response,
+    run,
+    stepper,
+    switch_hour,
+)
 
 SP = 0.047124
-NEAR = {"n_start": 0.085, "size_start": 0.6, "c_start": 992.0458}
-WEAK = {"mpc.horizon": 1, "mpc.weight": 1000, "mpc.terminal": False}
 
 
 def hybrid(hours=12, parameters=NEAR, **keys):
     keys |= {"sample": 36, "parameters": parameters}
     return run("continuous_crystallizer", "hybrid", hours, **keys)
-
-
-def switch_hour(result):
-    return next(iter(result["time"][result["supervisor"] == "fallback"] / HOUR), None)
 
 
 def assert_settles(result, hours, tolerance):
@@ -68,8 +71,8 @@ def test_a_failed_solver_is_replaced():
 
 
 def test_a_weak_mpc_is_replaced():
-    assert hybrid(60, tuning=WEAK | {"supervisor.policy": "mpc"})["V"].max() > 2
-    result = hybrid(tuning=WEAK)
+    assert hybrid(60, tuning=WEAK_MPC | {"supervisor.policy": "mpc"})["V"].max() > 2
+    result = hybrid(tuning=WEAK_MPC)
     assert switch_hour(result) == pytest.approx(1.2, abs=0.15)
     assert_settles(result, 4.5, 1)
 

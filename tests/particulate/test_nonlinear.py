@@ -6,18 +6,7 @@ import pytest
 from controllers.particulate.nonlinear import lie_derivatives
 from plants.particulate import moments
 from plants.particulate.continuous import NOMINAL
-from tests.particulate.runs import HOUR, response, run, stepper
-
-STEADY = {"n_start": 0.047124 / 0.59965, "size_start": 0.59965, "c_start": 992.03889}
-
-
-def closed_loop(controller, sp=0.5, hours=30, **keys):
-    events = [{"at": 0, "set": {"XIC.sp": sp}}]
-    return run("continuous_crystallizer", controller, hours, sample=36, events=events, **keys)
-
-
-def pi_tuning(Kc, hours):
-    return {"XIC.kp": 19.743 * Kc, "XIC.ti": hours * HOUR}
+from tests.particulate.runs import HOUR, STEADY, closed_loop, pi_tuning, response, stepper
 
 
 @pytest.mark.parametrize("k", [0, 1])

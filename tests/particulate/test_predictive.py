@@ -84,15 +84,15 @@ def test_a_slow_solve_is_used_and_a_late_one_is_not():
     sim = stepper("crystallizer", "predictive", noise=True)
     worker = SlowWorker(sim, scans=5)
     worker.run(HOUR / 2)
-    plan = sim["plan.jacket"]
-    assert (sim["plan.problem"], sim["plan.r43"]) == ("", pytest.approx(149.5, abs=1))
+    expected = sim["plan.r43"]
+    assert (sim["plan.problem"], expected) == ("", pytest.approx(149.5, abs=1))
     worker.scans = 40
     worker.run(1.4 * HOUR)
-    assert (sim["plan.problem"], sim["plan.jacket"]) == ("the solve was late", plan)
+    assert (sim["plan.problem"], sim["plan.r43"]) == ("the solve was late", expected)
     worker.scans = 5
     worker.run(HOUR / 2)
     assert sim["plan.problem"] == ""
-    assert sim["plan.jacket"] != plan
+    assert sim["plan.r43"] != expected
 
 
 def test_a_checkpoint_resumes_exactly():
