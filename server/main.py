@@ -18,6 +18,10 @@ async def serve(site: Site) -> None:
     async with AsyncExitStack() as stack:
         await stack.enter_async_context(Storage(site))
         await stack.enter_async_context(OpcUaServer(site, site.settings))
+        if site.settings.modbus_port:
+            from server.modbus.server import ModbusServer
+
+            await stack.enter_async_context(ModbusServer(site))
         for name, runner in site.plants.items():
             if note := get_clock(runner)["note"]:
                 log.warning("%s: %s", name, note)

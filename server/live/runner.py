@@ -6,6 +6,7 @@ import inspect
 import math
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from time import monotonic, time
 from typing import Any
 
@@ -26,20 +27,19 @@ RUNNER_COMMANDS = CommandTable()  # each takes the runner first, and may be asyn
 
 IDLE = 0.25  # s between looks at the watchdog, and between refreshes of the array tags
 EXACT_WAIT = 10.0  # s for the controller to send a checkpoint of the present scan
+PACES = ("real_time", "lock_step")
 STEPS_PER_SECOND = 100  # what real time holds, unless the plant says otherwise
 
-DIAGNOSTIC_TAGS = tuple(
-    status(name, description, start, unit, 0, high, role=Role.DIAGNOSTIC)
-    for name, description, start, unit, high in (
-        ("clock.speed", "Simulated seconds per second", 1.0, "", 1e6),
-        ("clock.paused", "Whether the clock is paused", False, "", 0),
-        ("clock.pace", "real_time or lock_step", "", "", 0),
-        ("clock.lateness", "How late the last step began", 0.0, "ms", 1000),
-        ("clock.overruns", "Steps that began a whole step late", 0, "", 2**31),
-        ("scan.time", "How long the controller's last scan took", 0.0, "ms", 1000),
-        ("scan.lateness", "How late that scan was, both ways over the link", 0.0, "ms", 1000),
-        ("scan.overruns", "Scans whose answer missed its step", 0, "", 2**31),
-    )
+_diagnostic = partial(status, role=Role.DIAGNOSTIC)
+DIAGNOSTIC_TAGS = (
+    _diagnostic("clock.speed", "Simulated seconds per second", 1.0, "", 0, 1e6),
+    _diagnostic("clock.paused", "Whether the clock is paused", False),
+    _diagnostic("clock.pace", "Whether the plant waits for its controller", "", choices=PACES),
+    _diagnostic("clock.lateness", "How late the last step began", 0.0, "ms", 0, 1000),
+    _diagnostic("clock.overruns", "Steps that began a whole step late", 0, "", 0, 2**31),
+    _diagnostic("scan.time", "How long the controller's last scan took", 0.0, "ms", 0, 1000),
+    _diagnostic("scan.lateness", "How late that scan was, link included", 0.0, "ms", 0, 1000),
+    _diagnostic("scan.overruns", "Scans whose answer missed its step", 0, "", 0, 2**31),
 )
 
 # Stores a command that has acted, given the user, its name and its arguments. False: not stored.
@@ -271,7 +271,7 @@ class Runner:
         clock = self.clock
         self.engine.executor = None if clock.lock_step else self.executor
         self.values["clock.speed"], self.values["clock.paused"] = float(clock.speed), clock.paused
-        self.values["clock.pace"] = "lock_step" if clock.lock_step else "real_time"
+        self.values["clock.pace"] = PACES[clock.lock_step]
 
     def _announce(self, kind: str, payload: Any) -> None:
         self._call(self.on_input, kind, payload)
