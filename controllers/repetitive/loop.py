@@ -105,7 +105,8 @@ class RepetitiveLoop:
     def objective(self, image: Image, Wy: Any, Wu: Any, move: Any, horizon: int = 1) -> Objective:
         """The loop's setpoints and limits, with these weights and largest moves."""
         r = [image[f"{self.loop.name}.{sp}"] for sp in self.loop.setpoints]
-        return Objective(*np.array([r, Wy, Wu, move], float), self.low, self.high, horizon)
+        r, Wy, Wu, move = np.array([r, Wy, Wu, move], float)
+        return Objective(r, Wy, Wu, move, self.low, self.high, horizon)
 
     def scan(
         self, image: Image, at: Position, length: int, tuning: Callable[[], tuple[Objective, Any]]

@@ -75,7 +75,7 @@ class Reach:
         """
         if self.heading is None:
             return None
-        distance = self.heading - profile
+        distance: Array = self.heading - profile
         if (np.abs(distance) <= goal.largest_move).all():
             self.heading = None
         return profile + distance.clip(-goal.largest_move, goal.largest_move)
