@@ -77,7 +77,9 @@ class Guard:
 
 
 async def _read_body(headers: Headers, receive: Receive) -> bytes | Response:
-    """The whole body, or the refusal of one that is too large or too slow."""
+    """The whole body, or the refusal of a request that is too large or too slow."""
+    if sum(len(name) + len(value) for name, value in headers.raw) > settings.MAX_HEADER_BYTES:
+        return problem(400, f"headers may have up to {settings.MAX_HEADER_BYTES} bytes", "limit")
     body, more, size = b"", True, int(headers.get("content-length", 0))
     try:
         async with asyncio.timeout(settings.REQUEST_SECONDS):

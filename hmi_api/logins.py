@@ -4,6 +4,7 @@ Each server has its own users, so the API's token is the servers' tokens joined 
 part of a server that did not accept the login is empty, and there its holder is anonymous.
 """
 
+import asyncio
 import base64
 import hmac
 import secrets
@@ -32,7 +33,7 @@ class Logins:
     def __init__(self, servers: Servers, anonymous_token: str) -> None:
         self._servers, self.anonymous_token = servers, anonymous_token
         self._key = secrets.token_bytes(32)
-        self._basic: dict[bytes, tuple[str, float]] = {}  # the token and when it was got
+        self._basic: dict[bytes, tuple[asyncio.Task[str], float]] = {}  # each with its start
 
     def offered(self, request: Request) -> bool:
         return "authorization" in request.headers or bool(request.cookies.get(cookie_name(request)))
@@ -78,14 +79,22 @@ class Logins:
             return value.strip()
         if scheme.lower() != "basic":
             raise Refused("login", "the Authorization header takes Bearer or Basic")
+        return await self._basic_token(request, *_name_and_password(value))
+
+    async def _basic_token(self, request: Request, name: str, password: str) -> str:
+        """Requests with the same header share one login, even while it is under way."""
         digest = self._digest(request)
-        token, since = self._basic.get(digest, ("", 0.0))
-        if not token or monotonic() - since > BASIC_SECONDS:
-            token = await self.log_in(request, *_name_and_password(value))
+        login, since = self._basic.get(digest, (None, 0.0))
+        if login is None or monotonic() - since > BASIC_SECONDS:
             if len(self._basic) >= MAX_BASIC_LOGINS:
                 self._basic.clear()
-            self._basic[digest] = token, monotonic()
-        return token
+            login = asyncio.create_task(self.log_in(request, name, password))
+            self._basic[digest] = login, monotonic()
+        try:
+            return await asyncio.shield(login)
+        except (Refused, ConnectionError):
+            self.forget(request)
+            raise
 
     def _digest(self, request: Request) -> bytes:
         return hmac.digest(self._key, request.headers.get("authorization", "").encode(), "sha256")

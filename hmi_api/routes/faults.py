@@ -6,6 +6,7 @@ from fastapi import Response
 from pydantic import BaseModel, Field
 
 from hmi_api.routes.common import Acted, Body, Plant, example, plant_router
+from plants.core.durations import Seconds
 
 router = plant_router("Faults")
 
@@ -15,8 +16,8 @@ class NewFault(Body):
     tag: str = Field(description="An actuator, a sensor, a disturbance, or `link`")
     kind: str = Field(description="The plant's description lists each tag's kinds under `faults`")
     value: float | None = Field(None, description="Its size; by default one that is plain to see")
-    duration: float | None = Field(
-        None, description="Simulated seconds; by default until it is cleared"
+    duration: Seconds | None = Field(
+        None, description='Simulated seconds, or such as "2 min"; by default until it is cleared'
     )
 
 

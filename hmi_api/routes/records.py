@@ -57,12 +57,13 @@ async def read_history(
     ] = None,
     start: Time = None,
     end: Time = None,
-    points: Annotated[int, Query(description="The most rows, from 10 to 20,000")] = 1000,
+    points: Annotated[int | None, Query(description="The most rows, from 10 to 20,000")] = None,
     format: Literal["json", "csv"] = "json",
 ) -> Response:
     """Return the tags' past. A long range is thinned so that its peaks are kept."""
     names = [name.strip() for name in ",".join(tags or ()).split(",") if name.strip()]
-    history = await plant.ask("read_history", tags=names, start=start, end=end, points=points)
+    limit = {} if points is None else {"points": points}
+    history = await plant.ask("read_history", tags=names, start=start, end=end, **limit)
     if format == "json":
         return reply(history)
     headers = {

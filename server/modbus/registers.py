@@ -55,9 +55,7 @@ class Register:
     def coding(self) -> str:
         """What the numbers of a uint16 mean."""
         if self.tag.choices:
-            return ", ".join(
-                f"{number} {name}" for number, name in enumerate(self._choices) if name
-            )
+            return ", ".join(f"{n} {name or 'none'}" for n, name in enumerate(self._choices))
         return {"bool": "0 false, 1 true", "text": "0 empty, 1 not"}.get(self.tag.type, "")
 
     @property

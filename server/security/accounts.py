@@ -18,6 +18,8 @@ log = logging.getLogger(__name__)
 ROLES = {right.name.lower(): right for right in Right if right < Right.SERVICE}
 SERVICE_NAME, MODBUS_NAME = "softplant", "modbus"
 SHORTEST_PASSWORD, LONGEST_PASSWORD = 8, 256
+# RFC 9106's choice for little memory, but in one lane, so that a login leaves cores to the scans.
+PASSES, MEMORY_KIB = 3, 64 * 1024
 _NAME = re.compile(r"\w[\w.@-]{0,63}")
 
 
@@ -40,10 +42,7 @@ class Account:
 def hash_password(password: str) -> str:
     from argon2 import PasswordHasher
 
-    # RFC 9106's choice for little memory, in one lane so that a login leaves cores to the scans.
-    return PasswordHasher(time_cost=3, memory_cost=64 * 1024, parallelism=1).hash(
-        _encoded(password)
-    )
+    return PasswordHasher(PASSES, MEMORY_KIB, parallelism=1).hash(_encoded(password))
 
 
 def check_name(name: str) -> None:

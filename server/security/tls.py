@@ -1,5 +1,6 @@
 """The certificate for HTTPS: a generated one, or the user's own."""
 
+import contextlib
 import ssl
 from collections.abc import Sequence
 from pathlib import Path
@@ -32,13 +33,23 @@ def generated_context(state_dir: Path, hostnames: Sequence[str]) -> ssl.SSLConte
 
 def own_context(certificate_file: Path, key_file: Path) -> ssl.SSLContext:
     """Serve the user's certificate and the issuers that follow it in its file. PEM or DER."""
-    chain, key = certificates.read_certificates(certificate_file), certificates.read_key(key_file)
+    chain, key = certificates.read_certificates(certificate_file), _read_key(key_file)
     if key.public_key() != chain[0].public_key():
         raise Refused("range", f"{key_file} is not the key of {certificate_file}")
     try:
         return _context(chain, key)
     except ssl.SSLError as error:
         raise Refused("range", f"TLS cannot use {certificate_file}: {error.reason}") from None
+
+
+def _read_key(path: Path) -> PrivateKeyTypes:
+    """Of any type, whereas OPC UA takes only RSA."""
+    data = certificates.read_pem_or_der(path)
+    for load in (serialization.load_pem_private_key, serialization.load_der_private_key):
+        with contextlib.suppress(TypeError, ValueError):
+            return load(data, None)
+    wanted = "give --tls-key one in PEM or DER form, without a passphrase"
+    raise Refused("range", f"{path} has no private key that can be read: {wanted}")
 
 
 def _context(chain: Sequence[x509.Certificate], key: PrivateKeyTypes) -> ssl.SSLContext:
