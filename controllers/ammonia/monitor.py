@@ -11,6 +11,7 @@ from controllers.base import Image
 from controllers.diagnosis import DIAGNOSIS_TAGS, Block, Diagnoser, Finding, publish
 from controllers.jobs import Job
 from plants.ammonia.beds import Array
+from plants.ammonia.column import VALVE_SPANS
 from plants.ammonia.plant import SENSORS
 from plants.ammonia.tags import ACTIVITIES, THERMOCOUPLE_LAG, VALVE_LAG, VALVES
 from plants.core.instruments import approach
@@ -65,9 +66,11 @@ class Monitor:
 
     def value(self, image: Image, sensor: str) -> float:
         """The reading to control by: the twin's estimate, if the sensor is Bad or distrusted."""
-        if sensor in self.twin.distrusted or not image.good(sensor):
-            return self.predicted[SENSORS.index(sensor)]
-        return float(image[sensor])
+        if image.good(sensor) and sensor not in self.twin.distrusted:
+            return float(image[sensor])
+        if sensor == "FT1":  # the twin's figure comes too late for so fast a loop
+            return float(VALVE_SPANS[0] * (self.valves[0] + self.twin.belief["FV1"]) / 100)
+        return self.predicted[SENSORS.index(sensor)]
 
     def probes(self) -> dict[str, float]:
         """The command for each stuck valve."""
@@ -78,7 +81,7 @@ class Monitor:
         }
 
     def _follow(self, image: Image) -> Array:
-        """Step the twin. Returns the readings, those the twin got, its predictions and the valves."""
+        """Step the twin. Returns the readings raw and late, the predictions and the valves."""
         raw = np.array([image[name] for name in SENSORS])
         reading = np.clip(raw, LOWEST - MARGIN, HIGHEST + MARGIN)
         commands = np.array([image[valve] for valve in VALVES])
@@ -122,8 +125,10 @@ class Monitor:
 
     def _adopt(self, verdict: Verdict) -> dict[str, Any]:
         self.diagnoser = diagnoser = verdict.diagnoser
-        self.twin.belief, self.twin.distrusted = dict(diagnoser.belief), set(diagnoser.distrusted)
-        self.twin.column.T += verdict.shift
+        self.twin = self.twin.convinced(diagnoser)
+        cells, preheat = verdict.shift
+        self.twin.column.T += cells
+        self.twin.column.preheat += preheat
         self.verdict = verdict
         estimates = dict(zip(ACTIVITIES, verdict.run.activities, strict=True))
         estimates["ua_factor"] = verdict.run.ua_factor
@@ -138,6 +143,6 @@ def _action(finding: Finding) -> str:
     if finding.travel and finding.travel.stuck_at is not None:
         at = finding.travel.stuck_at
         return f"The optimiser works around {tag} at {at:.1f} %; its command is kept near by"
-    if finding.travel and finding.certain:
+    if finding.travel:
         return "The loop makes up for it as far as it can"
     return "The optimiser allows for it"

@@ -8,6 +8,7 @@ from controllers.ammonia.monitor import Monitor
 from controllers.ammonia.optimum import Limits, optimum
 from controllers.ammonia.review import Verdict
 from controllers.base import Image
+from controllers.diagnosis import Finding
 from controllers.jobs import Job
 from plants.ammonia.beds import steady_cells
 from plants.ammonia.column import BED_LIMIT, Design, Operation
@@ -103,9 +104,8 @@ class Optimizer:
     def _consider(self, image: Image, monitor: Monitor, verdict: Verdict) -> None:
         findings = monitor.diagnoser.findings
         stuck = list(monitor.probes())
-        # The bypass has no meter, so it is given up on once its loop has run out of travel.
-        if "BV" in findings and ("BV" in self.stuck or not 0 < image["BV"] < 100):
-            stuck = [*(valve for valve in stuck if valve != "BV"), "BV"]
+        if "BV" in findings and self._bypass_is_stuck(image, findings["BV"]):
+            stuck.append("BV")
         cascade = [loop for loop in LOOPS if image.cascade(loop)]
         limits = Limits(image["optimizer.total_feed"], image["optimizer.bed_limit"])
         situation = [list(findings), stuck, cascade, limits]
@@ -123,6 +123,13 @@ class Optimizer:
             self.job.submit(image, run, verdict.inlet, faults, modes, cascade, after=after)
             self.situation, self.stuck = situation, stuck
             self.last_run, self.requested = image.time, False
+
+    def _bypass_is_stuck(self, image: Image, finding: Finding) -> bool:
+        """Fouling looks the same, and is assumed until a move planned for it has failed."""
+        if "BV" in self.stuck or len(finding.candidates) == 1:
+            return True
+        tried = image.cascade("TIC1") and self.last_run >= finding.since and self.ramp is None
+        return tried and not 0 < image["BV"] < 100
 
     def _adopt(self, image: Image, advice: Advice) -> dict[str, Any]:
         # A stuck valve's loop has nothing to ramp: its setpoint goes to what can be had.

@@ -9,7 +9,7 @@ from controllers.diagnosis import Block, Cause, Diagnoser, Residual, Setup
 from controllers.diagnosis.isolation import Signatures
 from plants.ammonia import Ammonia
 from plants.ammonia.beds import Array
-from plants.ammonia.column import BYPASS_SPAN, Design, Operation, exchanger, mix
+from plants.ammonia.column import BYPASS_SPAN, Column, Design, Operation, exchanger, mix
 from plants.ammonia.tags import ACTIVITIES, FEED_VALVES, INLETS, METERS, OUTLETS, VALVES
 
 TAGS = {tag.name: tag for tag in Ammonia.tags}
@@ -17,16 +17,17 @@ THERMOCOUPLES = (*INLETS, *OUTLETS, "TF", "TE")
 
 # In the order of the plant's sensors. A residual also carries the noise of its prediction.
 RESIDUALS = (
-    *(Residual(TAGS[name], 0.45, 0.08) for name in INLETS),
+    Residual(TAGS["TI1"], 0.45, 0.06, quick=False),
+    *(Residual(TAGS[name], 0.45, 0.06) for name in INLETS[1:]),
     *(Residual(TAGS[name], 0.45, 0.1, quick=False) for name in OUTLETS),
-    *(Residual(TAGS[name], 0.45, 0.08) for name in ("TF", "TE")),
+    *(Residual(TAGS[name], 0.45, 0.06) for name in ("TF", "TE")),
     *(Residual(TAGS[name], TAGS[name].noise, 0.8 * TAGS[name].noise) for name in METERS),
     Residual(TAGS["PT"], 0.05, 0.05),
     Residual(TAGS["AT"], 2e-4, 1.5e-4, quick=False),
     Residual(TAGS["NH3"], 3.0, 2.5, quick=False),
 )
 CAUSES = (
-    *(Cause(TAGS[name], 1.0, quick=True) for name in FEED_VALVES),
+    *(Cause(TAGS[name], 0.6, quick=True) for name in FEED_VALVES),
     Cause(TAGS["BV"], 1.5),
     *(Cause(TAGS[name], 1.0) for name in THERMOCOUPLES),
     *(Cause(TAGS[name], TAGS[name].high / 125, quick=True) for name in METERS),
@@ -44,7 +45,8 @@ SETUP = Setup(RESIDUALS, CAUSES, together=[ACTIVITIES])
 @dataclass
 class Verdict:
     diagnoser: Diagnoser
-    shift: Array  # K, to add to the twin's cells, as if it had always held the new belief
+    # K, to add to the twin's cells and its preheat, as if it had always held the new belief.
+    shift: tuple[Array, float]
     run: Operation  # the best estimate of how the column is run
     inlet: float  # K, of bed 1
     bypass: float  # what the bypass would have to be, were the exchanger clean
@@ -54,27 +56,28 @@ def review(diagnoser: Diagnoser, twin: Twin, block: Block, measured: Array) -> V
     """Judge a block. `measured` is its mean of the readings that the twin was given."""
     positions = np.array([block.positions[valve] for valve in VALVES])
 
-    def at_rest(model: Twin) -> tuple[Array, Array]:
-        """The residuals and the cells' temperatures."""
+    def at_rest(model: Twin) -> tuple[Array, Column]:
         corrected = model.corrected(measured)
         model = model.settled(corrected, positions)
-        return corrected - model.view(corrected, positions).predicted, model.column.T
-
-    residuals, cells = at_rest(twin)
+        return corrected - model.view(corrected, positions).predicted, model.column
 
     def effect(tag: str, size: float) -> Array:
         allowed_for = replace(twin, belief={**twin.belief, tag: twin.belief[tag] + size})
         return residuals - at_rest(allowed_for)[0]
 
+    residuals, before = at_rest(twin)
     signatures = Signatures(SETUP, effect, twin.belief)
     confirmed = diagnoser.review(signatures, block)
+    convinced, after = twin.convinced(diagnoser), before
+    if confirmed:
+        after = at_rest(convinced)[1]
+    elif diagnoser.findings:
+        # A valve may just have moved, so its new offset tells nothing about the past.
+        lasting = {tag: diagnoser.belief[tag] for tag in (*ACTIVITIES, "pressure")}
+        after = at_rest(replace(twin, belief={**twin.belief, **lasting}))[1]
+    shift = after.T - before.T, after.preheat - before.preheat
 
-    # A valve's offset changes whenever its command does, which tells nothing about the past.
-    lasting = {tag: diagnoser.belief[tag] for tag in (*ACTIVITIES, "pressure", *confirmed)}
-    distrusted = diagnoser.distrusted if confirmed else twin.distrusted
-    shift = at_rest(Twin(twin.column, {**twin.belief, **lasting}, distrusted))[1] - cells
-
-    estimate = Twin(twin.column, _estimates(diagnoser, signatures), diagnoser.distrusted)
+    estimate = replace(convinced, belief=_estimates(diagnoser, signatures))
     view = estimate.view(estimate.corrected(measured), positions)
     commanded = BYPASS_SPAN * block.positions["BV"] / 100
     run = replace(view.run, bypass=commanded, ua_factor=_ua_factor(view.run, commanded))

@@ -6,11 +6,12 @@ it. Where a reading is Bad or distrusted, the twin's prediction takes its place.
 """
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from controllers.diagnosis import Diagnoser
 from plants.ammonia.beds import Array
 from plants.ammonia.column import Column, Design, Operation, exchanger, opened
 from plants.ammonia.plant import SENSORS, readings
@@ -34,6 +35,7 @@ class Twin:
     column: Column
     belief: Mapping[str, float]  # the offset of each valve, sensor and disturbance
     distrusted: Collection[str] = ()
+    pinned: Mapping[str, float] = field(default_factory=dict)  # stands in for a valve's command
 
     @classmethod
     def fresh(cls, belief: Mapping[str, float]) -> "Twin":
@@ -41,6 +43,11 @@ class Twin:
         column = Column(Design())
         column.settle(DESIGN, [683.0])
         return cls(column, belief)
+
+    def convinced(self, diagnoser: Diagnoser) -> "Twin":
+        """The same column, allowing for the faults that the diagnoser believes in."""
+        faults = dict(diagnoser.belief), set(diagnoser.distrusted), dict(diagnoser.pinned)
+        return Twin(self.column, *faults)
 
     def corrected(self, measured: Array) -> Array:
         """The readings without the offsets that they are believed to have."""
@@ -85,9 +92,9 @@ class Twin:
 
     def _assumed(self, positions: Array) -> Operation:
         """The operation that the commands and the believed faults imply."""
-        belief = self.belief
+        belief, valves = self.belief, zip(VALVES, positions.tolist(), strict=True)
         return opened(
-            [at + belief[valve] for valve, at in zip(VALVES, positions.tolist(), strict=True)],
+            [self.pinned.get(valve, at) + belief[valve] for valve, at in valves],
             feed_temperature=DESIGN.feed_temperature + belief["feed_temperature"],
             pressure=DESIGN.pressure + belief["pressure"],
             activities=[max(1 + belief[name], 0.0) for name in ACTIVITIES],

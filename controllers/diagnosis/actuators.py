@@ -21,6 +21,7 @@ class Travel:
     observed: list[float] = field(default_factory=list)
     stuck_at: float | None = None  # set once it has ignored a clear push
     side: float = 1.0  # the sign of that push
+    freed: bool = False  # it was stuck, and has moved since
 
     def probe(self, tag: Tag) -> float | None:
         """The command for a stuck actuator: near enough for a gentle release, which still shows."""
@@ -30,16 +31,22 @@ class Travel:
         inside = tag.low <= self.stuck_at + offset <= tag.high
         return self.stuck_at + (offset if inside else -offset)
 
+    def hides(self, kind: str, smallest: float) -> bool:
+        """Whether the fault may still be there although position and command now agree."""
+        if kind == "blocked":  # unless it has moved, only the command has come back
+            return not self.freed and bool(np.ptp(self.observed[-3 * STILL :]) < smallest)
+        return kind != "gain"
+
     def record(self, tag: Tag, kind: str, expected: float, observed: float, blur: float) -> str:
         """Add a review and return the kind of fault. Positions within `blur` count as the same."""
         self.expected = [*self.expected[1 - KEPT :], expected]
         self.observed = [*self.observed[1 - KEPT :], observed]
         if self.stuck_at is not None:
             if abs(observed - self.stuck_at) > 2 * blur:
-                self.stuck_at = None
+                self.stuck_at, self.freed = None, True
         elif self._ignores_push(tag, kind, blur):
             self.stuck_at = min(max(float(np.mean(self.observed[-STILL:])), tag.low), tag.high)
-            self.side = float(np.sign(expected - observed))
+            self.side, self.freed = float(np.sign(expected - observed)), False
         if self.stuck_at is not None:
             return "blocked"
 
@@ -47,7 +54,7 @@ class Travel:
         commands, positions = np.array([self.expected, self.observed])[:, SETTLING:]
         earlier = positions[:-SETTLING]
         if len(earlier) > 1 and np.ptp(earlier) > blur and abs(expected - observed) > 2 * blur:
-            return _best_model(commands, positions)
+            return _best_model(tag, commands, positions, kind, blur)
         return kind
 
     def _ignores_push(self, tag: Tag, kind: str, blur: float) -> bool:
@@ -60,9 +67,10 @@ class Travel:
         return kind == "blocked" and at_end and bool(gaps.min() > 4 * blur)
 
 
-def _best_model(commands: Vector, positions: Vector) -> str:
-    """Simulate each kind of fault at a range of sizes, and name the one that fits best."""
-    half_play = np.abs(commands - positions).max() * np.linspace(0.5, 1.5, 21)
+def _best_model(tag: Tag, commands: Vector, positions: Vector, kind: str, blur: float) -> str:
+    """Simulate each kind of fault at a range of sizes, and keep `kind` unless one fits better."""
+    widest = min(1.2 * np.abs(commands - positions).max(), PROBE * (tag.high - tag.low))
+    half_play = widest * np.linspace(0.4, 1.0, 21)
     share = np.geomspace(0.01, 0.7, 21)  # of the gap that a lag closes in one review
     played = lagged = np.full(21, positions[0])
     backlash = sluggish = np.zeros(21)
@@ -73,8 +81,13 @@ def _best_model(commands: Vector, positions: Vector) -> str:
         sluggish = sluggish + (lagged - position) ** 2
     factor = commands @ positions / max(commands @ commands, 1e-12)
     errors = {
+        "blocked": np.sum((positions - positions.mean()) ** 2),
         "backlash": backlash.min(),
-        "sluggish": sluggish.min(),
         "gain": np.sum((factor * commands - positions) ** 2),
+        "sluggish": sluggish.min(),
     }
-    return min(errors, key=errors.__getitem__)
+    # On a one-way move the kinds look alike, so of those that fit, the commonest is named.
+    blurred = len(positions) * blur**2
+    fitting = [name for name, error in errors.items() if error < 2 * min(errors.values()) + blurred]
+    adequate = errors[fitting[0]] < 0.1 * errors["blocked"] + blurred
+    return fitting[0] if adequate and kind not in fitting else kind

@@ -1,8 +1,8 @@
 """Keeps the findings: opens one when a cause is confirmed, follows its size, and closes it.
 
-Time is counted in reviews, one for each block of scans. The caller's model allows for `belief`
-and does without the `distrusted` sensors. Its residuals then return to zero, and the next fault
-can be found while the first still stands.
+Time is counted in reviews, one for each block of scans. The caller's model allows for `belief`,
+holds the `pinned` actuators, and does without the `distrusted` sensors. Its residuals then return
+to zero, and the next fault can be found while the first still stands.
 """
 
 from dataclasses import dataclass, field
@@ -20,14 +20,14 @@ from plants.core.tags import Role
 # In reviews.
 QUICK_WINDOW, QUICK_PATIENCE = 2, 2
 SLOW_WINDOW, SLOW_PATIENCE = 12, 16
-COINCIDENCE = 48  # for which no single cause must do, before several are tried together
+COINCIDENCE = 36  # for which no single cause must do, before several are tried together
 MEASURED_PATIENCE = 6
 CLEARING = 3
 CLEARING_IN_MOTION = 30  # for faults that hide while the actuator rests
 TREND = 30
 
 TRANSIENT_ERROR = 0.03  # the model's error, as a share of how far its prediction has just moved
-SLOW_GAIN = 0.3  # the share of its error by which an unmeasured disturbance is corrected
+SLOW_GAIN = 0.3  # the share of its error by which a cause that acts slowly is corrected
 
 
 @dataclass
@@ -46,6 +46,8 @@ class Diagnoser:
     belief: dict[str, float]  # the offset of each cause
     findings: dict[str, Finding] = field(default_factory=dict)  # by first candidate
     distrusted: set[str] = field(default_factory=set)
+    # A blocked actuator does not follow its command: the model keeps it here, plus its offset.
+    pinned: dict[str, float] = field(default_factory=dict)
     quick: Suspicion = field(default_factory=lambda: Suspicion(QUICK_PATIENCE))
     slow: Suspicion = field(default_factory=lambda: Suspicion(SLOW_PATIENCE))
     waiting: dict[str, int] = field(default_factory=dict)  # reviews a measured cause has been off
@@ -60,7 +62,7 @@ class Diagnoser:
     @property
     def undecided(self) -> bool:
         """Whether residuals are off, and a finding may be on its way."""
-        return 0 < max(self.quick.age, self.slow.age) <= COINCIDENCE
+        return 0 < max(self.quick.age, self.slow.age) <= COINCIDENCE + 2 * SLOW_WINDOW
 
     def review(self, signatures: Signatures, block: Block) -> list[str]:
         """Judge a block. Returns the causes that it confirms, whose belief has jumped."""
@@ -68,18 +70,23 @@ class Diagnoser:
         latest = np.array([[block.residuals.mean(0), block.predictions.mean(0)]])
         self.means = _appended(self.means, latest, SLOW_WINDOW)
         self.scans = len(block.residuals)
-        if self._check_signals(setup, block):
+        changed = self._check_signals(setup, block)
+        confirmed = [] if changed else self._isolate(signatures, block.time)
+        if changed or confirmed:
             self.forget()
-            return []
-        if confirmed := self._isolate(signatures, block.time):
-            self.forget()
-            return confirmed
-        self._follow(signatures)
-        self._announce(signatures, block.time)
+        else:
+            self._follow(signatures)
+            self._announce(signatures, block.time)
+        self._unpin(setup, block)
         for finding in list(self.findings.values()):
-            if finding.first.kind not in sensors.SIGNAL_KINDS:
+            if not (changed or confirmed or finding.first.kind in sensors.SIGNAL_KINDS):
                 self._revise(signatures, finding, block)
-        return []
+        self.pinned = {
+            tag: block.positions[tag]
+            for tag, finding in self.findings.items()
+            if finding.travel and finding.first.kind == "blocked" and not finding.travel.freed
+        }
+        return confirmed
 
     def forget(self) -> None:
         """Discard the residuals so far, as they no longer describe the model."""
@@ -125,7 +132,8 @@ class Diagnoser:
         setup = signatures.setup
         known = self.followed(setup)
 
-        residual, sigma = self.averaged(setup, QUICK_WINDOW)
+        # The longer the residuals have been off, the more of them there are to average.
+        residual, sigma = self.averaged(setup, min(QUICK_WINDOW + self.quick.age, SLOW_WINDOW // 2))
         puzzle = Puzzle(signatures, np.where(setup.slow, np.nan, residual), sigma, known)
         leaders = puzzle.leaders()
         clear = len(leaders) == 1 and setup.cause[leaders[0].tag].quick
@@ -138,7 +146,9 @@ class Diagnoser:
         if self.slow.confirms(leaders, explained):
             return [self._accept(puzzle, leaders, time)]
         if not explained and self.slow.age >= COINCIDENCE and self.slow.age % SLOW_WINDOW == 0:
-            return [self._accept(puzzle, fits, time) for fits in puzzle.coincidence()]
+            members = puzzle.coincidence()
+            if self.slow.confirms_together(members):
+                return [self._accept(puzzle, fits, time) for fits in members]
         return []
 
     def _accept(self, puzzle: Puzzle, leaders: list[Fit], time: float) -> str:
@@ -148,7 +158,8 @@ class Diagnoser:
         candidates = [_candidate(setup.cause[f.tag], self.belief[f.tag] + f.size) for f in leaders]
         self.belief[tag] += leaders[0].size
         if abs(self.belief[tag]) >= cause.smallest:
-            travel = Travel() if cause.role is Role.ACTUATOR else None
+            watched = cause.role is Role.ACTUATOR and cause.quick and len(leaders) == 1
+            travel = Travel() if watched else None
             shown = evidence(setup, puzzle.residual, puzzle.sigma)
             self.findings[tag] = Finding(candidates, time, shown, travel=travel)
             if cause.role is Role.MEASUREMENT:
@@ -165,11 +176,19 @@ class Diagnoser:
         corrections = signatures.solve(tags, residual, np.where(setup.slow, 5 * sigma, sigma))
         for tag, correction in corrections.items():
             cause = setup.cause[tag]
-            if cause.role is Role.DISTURBANCE and not cause.measured:
+            if not (cause.quick or cause.measured or cause.role is Role.MEASUREMENT):
                 correction *= SLOW_GAIN
                 if abs(correction) > cause.smallest / 4:
                     self.slow.drop()  # the model is still catching up
             self.belief[tag] += correction
+
+    def _unpin(self, setup: Setup, block: Block) -> None:
+        """Restate each faulty actuator's offset against its present command."""
+        for name, finding in self.findings.items():
+            if finding.travel:
+                tag, expected = setup.cause[name].tag, block.positions[name]
+                position = self.pinned.get(name, expected) + self.belief[name]
+                self.belief[name] = min(max(position, tag.low), tag.high) - expected
 
     def _announce(self, signatures: Signatures, time: float) -> None:
         """Name a measured disturbance, once it is clear that its sensor is not at fault."""
@@ -194,20 +213,20 @@ class Diagnoser:
             effect = size * signatures.direction(first.tag)
             rival.size = signatures.solve([rival.tag], effect, sigma)[rival.tag]
 
-        if finding.travel and finding.certain:
+        if finding.travel:
             expected = block.positions[first.tag]
             sharpness = np.linalg.norm((signatures.direction(first.tag) / sigma)[~setup.slow])
             blur = 3 / max(float(sharpness), 1e-9)
             first.kind = finding.travel.record(
                 cause.tag, first.kind, expected, expected + size, blur
             )
-        elif not finding.travel:
+        elif cause.role is not Role.ACTUATOR:
             finding.sizes = [*finding.sizes[1 - TREND :], size]
-            if _steadily_changing(finding.sizes, cause.smallest):
+            if _steadily_growing(finding.sizes, cause.smallest):
                 first.kind = "drift" if cause.role is Role.MEASUREMENT else "ramp"
 
         finding.small_for = finding.small_for + 1 if abs(size) < cause.smallest / 2 else 0
-        hides = first.kind in ("backlash", "sluggish")
+        hides = finding.travel and finding.travel.hides(first.kind, cause.smallest)
         if finding.small_for >= (CLEARING_IN_MOTION if hides else CLEARING):
             self._close(first.tag)
 
@@ -225,9 +244,9 @@ def _appended(rows: Vector | None, new: Vector, most: int) -> Vector:
     return (new if rows is None else np.concatenate([rows, new]))[-most:]
 
 
-def _steadily_changing(sizes: list[float], smallest: float) -> bool:
+def _steadily_growing(sizes: list[float], smallest: float) -> bool:
     if len(sizes) < TREND:
         return False
-    changes = np.diff(np.reshape(sizes, (5, -1)).mean(1))
-    mean = abs(changes.mean())
+    changes = np.diff(np.abs(sizes).reshape(5, -1).mean(1))
+    mean = changes.mean()
     return bool(mean > smallest / 10 and np.ptp(changes) < mean)

@@ -45,10 +45,6 @@ class Finding:
     def first(self) -> Candidate:
         return self.candidates[0]
 
-    @property
-    def certain(self) -> bool:
-        return len(self.candidates) == 1
-
 
 def listed(setup: Setup, residual: Vector, sigma: Vector) -> list[dict[str, Any]]:
     """The residuals that have a value, each with its limit."""

@@ -6,7 +6,7 @@ remains.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 from typing import NamedTuple
 
@@ -15,10 +15,11 @@ import numpy as np
 from controllers.diagnosis.setup import Effect, Setup, Vector
 
 SIGNIFICANT = 36.0  # chi-square that a cause must explain: six standard deviations
-TIE = 9.0  # causes whose leftovers are closer than this cannot be told apart
+TIE = 6.0  # odds of 20 to 1: causes whose leftovers are closer than this cannot be told apart
 MISFIT = 0.15  # the share of the residuals' length that an explanation may leave
 LINEAR = 3.0  # up to this many times its smallest size, a fault's effect is taken as linear
 REFINED = 5  # how many of the best causes are fitted beyond that
+FADED = 0.75  # a suspect that shrinks to this share of its size starts anew
 
 
 class Fit(NamedTuple):
@@ -101,11 +102,16 @@ class Puzzle:
         leftover, tags = min((self._leftover(map(seen.get, tags)), tags) for tags in sets if tags)
         if not self.explained_by(leftover):
             return []
-        parts = (self._without([other for other in tags if other != tag]) for tag in tags)
-        return [leaders for part in parts if (leaders := part.leaders())]
+        return [self._member(tag, tags) for tag in tags]
 
-    def _without(self, tags: Sequence[str]) -> "Puzzle":
-        return Puzzle(self.signatures, self.residual, self.sigma, [*self.known, *tags])
+    def _member(self, tag: str, tags: Sequence[str]) -> list[Fit]:
+        """The fit of one of several faults, with its rival if it is one of a pair."""
+        others = [*self.known, *(other for other in tags if other != tag)]
+        part = Puzzle(self.signatures, self.residual, self.sigma, others)
+        leaders = part.leaders() if len(tags) == 2 else []
+        if any(fit.tag == tag for fit in leaders):
+            return leaders
+        return [part._fit(tag, self.signatures.direction(tag))]
 
     def _leftover(self, seen: Iterable[Vector | None]) -> float:
         A = np.array(list(seen)).T
@@ -138,9 +144,17 @@ class Suspicion:
     tag: str = ""
     streak: int = 0
     peak: float = 0.0  # the largest size during the streak
+    several: dict[str, float] = field(default_factory=dict)  # the sizes in the last coincidence
 
     def drop(self) -> None:
-        self.age, self.tag, self.streak = 0, "", 0
+        self.age, self.tag, self.streak, self.several = 0, "", 0, {}
+
+    def confirms_together(self, members: Sequence[Sequence[Fit]]) -> bool:
+        """Whether these faults were also the last explanation, and have not faded since."""
+        before, self.several = self.several, {fits[0].tag: fits[0].size for fits in members}
+        return before.keys() == self.several.keys() and all(
+            abs(self.several[tag]) >= FADED * abs(size) for tag, size in before.items()
+        )
 
     def confirms(self, leaders: Sequence[Fit], explained: bool) -> bool:
         if not leaders:
@@ -148,7 +162,7 @@ class Suspicion:
             return False
         self.age += 1
         sizes = {fit.tag: abs(fit.size) for fit in leaders}
-        if not explained or sizes.get(self.tag, 0.0) < 0.75 * self.peak or self.tag not in sizes:
+        if not explained or sizes.get(self.tag, 0.0) < FADED * self.peak or self.tag not in sizes:
             self.tag, self.streak, self.peak = leaders[0].tag, 0, 0.0
         self.streak += explained
         self.peak = max(self.peak, sizes[self.tag])

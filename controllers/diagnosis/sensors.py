@@ -10,7 +10,7 @@ from plants.core.tags import Tag
 SIGNAL_KINDS = ("dropout", "frozen", "noise")
 SAMPLES = 30  # that the checks look back over
 FROZEN_SAMPLES = 10
-TOO_NOISY = 4.0  # times the sensor's own noise
+TOO_NOISY = 3.5  # times the sensor's own noise
 
 # The median size of white noise's second difference, in standard deviations.
 WHITE_ROUGHNESS = 0.6745 * 6**0.5
@@ -25,18 +25,19 @@ def signal_faults(tags: Sequence[Tag], samples: Vector, known: Sequence[str]) ->
     if len(samples) < FROZEN_SAMPLES:
         return faults
     noise = np.array([tag.noise or np.inf for tag in tags])
-    roughness = np.median(np.abs(np.diff(samples, 2, axis=0)), axis=0) / WHITE_ROUGHNESS / noise
-    roughness = np.nan_to_num(roughness)
+    halves = np.array_split(np.abs(np.diff(samples, 2, axis=0)), 2)
+    lasting = np.minimum(*(np.median(half, axis=0) for half in halves))
+    roughness = np.nan_to_num(lasting / WHITE_ROUGHNESS / noise)
 
     # A constant reading is a fault only where the other sensors show their noise.
-    if np.median(roughness) > 0.4:
+    if np.median(roughness) > 0.25:
         constant = np.ptp(samples[-FROZEN_SAMPLES:], axis=0) == 0
         faults |= {tags[index].name: "frozen" for index in np.flatnonzero(constant)}
 
     # A noisy sensor shakes its loop, and with it other readings: only the worst is blamed.
     if len(samples) >= SAMPLES:
         rough = dict(zip((tag.name for tag in tags), roughness.tolist(), strict=True))
-        faults |= {name: "noise" for name in known if rough[name] > TOO_NOISY / 2}
+        faults |= {name: "noise" for name in known if rough[name] > TOO_NOISY / 3}
         worst = max(rough, key=rough.__getitem__)
         if rough[worst] > TOO_NOISY:
             faults[worst] = "noise"
