@@ -18,7 +18,7 @@ from server.opcua.client_session import TIMEOUT, keep_session, open_session
 from server.opcua.credentials import Credentials, service_credentials
 from server.opcua.limits import MAX_PENDING_REQUESTS, MAX_REQUEST_BYTES
 from server.opcua.refusals import kind_of
-from server.opcua.upstream import send_encoded
+from server.opcua.upstream import send_encoded, stop_publishing
 
 __all__ = ["Connection", "Credentials", "Refused", "reconnecting", "service_credentials"]
 
@@ -60,7 +60,7 @@ class Connection:
 
     async def __aexit__(self, *_: object) -> None:
         self._keeper.cancel()
-        self._stop_publishing()
+        stop_publishing(self._client)
         try:
             with contextlib.suppress(OSError, ua.UaError):
                 async with asyncio.timeout(1.0):
@@ -156,11 +156,7 @@ class Connection:
         self.lost.set()
         if self._protocol.transport is not None:
             self._protocol.transport.abort()
-        self._stop_publishing()
-
-    def _stop_publishing(self) -> None:
-        if publishing := self._client.uaclient.session._publish_task:
-            publishing.cancel()
+        stop_publishing(self._client)
 
     def _down(self) -> ConnectionError:
         self._drop()

@@ -17,6 +17,8 @@ ORPHAN_SECONDS = 60.0
 
 MAX_OPERATIONS = 10_000
 """Per Read, Write, Browse, TranslateBrowsePaths, RegisterNodes or monitored-item request."""
+WRITTEN_TOGETHER = 50
+"""So many items of one Write are applied with no step between them."""
 MAX_CALLS = 100
 MAX_REFERENCES = 1_000
 """Per node in one Browse response; the rest follow by continuation point."""

@@ -1,6 +1,7 @@
 """Our namespace as NodeSet2 XML (Part 6, annex F), for tools that configure clients offline."""
 
 from dataclasses import fields, is_dataclass
+from datetime import UTC, datetime
 from importlib import metadata
 from typing import Any
 from xml.etree import ElementTree as xml
@@ -21,6 +22,11 @@ _SCHEMAS = {
     "xmlns": "http://opcfoundation.org/UA/2011/03/UANodeSet.xsd",
     "xmlns:uax": "http://opcfoundation.org/UA/2008/02/Types.xsd",
 }
+_BASE = {
+    "ModelUri": "http://opcfoundation.org/UA/",
+    "Version": "1.04",
+    "PublicationDate": "2017-11-22T00:00:00Z",
+}
 _ATTRIBUTES = {
     ua.NodeClass.Object: ("EventNotifier",),
     ua.NodeClass.Variable: (
@@ -37,14 +43,18 @@ _ATTRIBUTES = {
 def nodeset_xml(site: Site) -> bytes:
     """Every node with its references and constant values. In the file our namespace is 1."""
     space = AddressSpace()
-    add_site(space, Events(space), site)
+    add_site(space, Events(space), site, recorded=True)
     root = xml.Element("UANodeSet", _SCHEMAS)
     xml.SubElement(xml.SubElement(root, "NamespaceUris"), "Uri").text = NAMESPACE_URI
-    version = metadata.version("softplant")
-    model = xml.SubElement(
-        xml.SubElement(root, "Models"), "Model", ModelUri=NAMESPACE_URI, Version=version
+    today = f"{datetime.now(UTC):%Y-%m-%d}T00:00:00Z"
+    ours = {
+        "ModelUri": NAMESPACE_URI,
+        "Version": metadata.version("softplant"),
+        "PublicationDate": today,
+    }
+    xml.SubElement(
+        xml.SubElement(xml.SubElement(root, "Models"), "Model", ours), "RequiredModel", _BASE
     )
-    xml.SubElement(model, "RequiredModel", ModelUri="http://opcfoundation.org/UA/", Version="1.04")
     xml.SubElement(root, "Aliases")
     root.extend([_element(node) for node in space.own_nodes()])
     xml.indent(root)

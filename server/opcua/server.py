@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from asyncua import ua
 
+from plants.core.errors import Refused
 from server.live.site import Site
 from server.opcua.credentials import service_credentials
 from server.opcua.link import certificates
@@ -21,14 +22,13 @@ from server.opcua.services.browse import Browsing
 from server.opcua.services.calls import Calls
 from server.opcua.services.history import HistoryReads
 from server.opcua.space.address_space import AddressSpace
-from server.opcua.space.server_object import ServerTable, fill_server_object
+from server.opcua.space.server_object import TICK, ServerTable, fill_server_object
 from server.opcua.subscriptions.events import Events
 from server.opcua.subscriptions.monitoring import Monitoring
 from server.opcua.subscriptions.service import Subscriptions, add_server_methods
 from server.opcua.upstream import refuse_hollow_arrays
 from server.settings import ServerSettings
 
-HOUSEKEEPING_SECONDS = 0.5
 _EVERYWHERE = {"0.0.0.0": "127.0.0.1", "": "127.0.0.1", "::": "::1"}
 
 
@@ -41,7 +41,12 @@ class OpcUaServer:
     def __init__(self, site: Site, settings: ServerSettings) -> None:
         refuse_hollow_arrays()
         self._settings = settings
-        endpoints, logins = _security(site, settings)
+        try:
+            endpoints, logins = _security(site, settings)
+        except OSError as error:
+            raise Refused(
+                "state", f"cannot keep the keys in {settings.state_dir}: {error}"
+            ) from None
         self.space = space = AddressSpace()
         events = Events(space)
         self.monitoring = Monitoring(space, events)
@@ -51,7 +56,7 @@ class OpcUaServer:
         self._table = ServerTable(endpoints.identity.uri, self._counts)
         fill_server_object(space, self._table)
         add_server_methods(space)
-        add_site(space, events, site)
+        add_site(space, events, site, recorded=site.history is not None)
 
     async def __aenter__(self) -> Self:
         host = self._settings.host
@@ -83,9 +88,9 @@ class OpcUaServer:
     async def _keep_house(self) -> None:
         while True:
             before = time.monotonic()
-            await asyncio.sleep(HOUSEKEEPING_SECONDS)
+            await asyncio.sleep(TICK)
             # If this process was itself held up, let the clients be heard before judging them.
-            if time.monotonic() - before < 4 * HOUSEKEEPING_SECONDS:
+            if time.monotonic() - before < 4 * TICK:
                 self.expire(time.monotonic())
             self._table.tick()
 

@@ -3,7 +3,7 @@
 import asyncio
 from typing import Any
 
-from asyncua import ua
+from asyncua import Client, ua
 from asyncua.client.ua_client import UASocketProtocol
 from asyncua.common.utils import Buffer
 from asyncua.ua import ua_binary
@@ -17,6 +17,12 @@ def send_encoded(protocol: UASocketProtocol, request: bytes) -> "asyncio.Future[
     protocol._callbackmap[number] = response = asyncio.get_running_loop().create_future()
     protocol.transport.write(protocol._connection.message_to_binary(request, request_id=number))
     return response
+
+
+def stop_publishing(client: Client) -> None:
+    """Upstream goes on sending Publish requests into a lost connection, with a traceback each."""
+    if publishing := client.uaclient.session._publish_task:
+        publishing.cancel()
 
 
 class StrictBuffer(Buffer):

@@ -13,7 +13,7 @@ from server.opcua.names import NAMESPACE
 
 int32 = struct.Struct("<i").pack
 uint32 = struct.Struct("<I").pack
-int64 = struct.Struct("<q").pack
+_int64 = struct.Struct("<q").pack
 
 EMPTY = int32(0)
 """An array of no elements, or a Good status."""
@@ -22,14 +22,22 @@ NULL = b"\x00"
 _NO_STRING = int32(-1)
 NO_OBJECT = b"\x00\x00\x00"
 _TYPE_ID = struct.Struct("<BBH")
-_RESPONSE_HEADER = struct.Struct("<BBHqIIBi3s")
+_RESPONSE_HEADER = struct.Struct("<BBH8sIIBi3s")
 RESPONSE_HEADER_SIZE = _RESPONSE_HEADER.size
 _UNIX_EPOCH = 116_444_736_000_000_000
 
 
-def ticks(stamp: float) -> int:
-    """A Unix time in seconds as a DateTime, to the microsecond, which is all most clients keep."""
-    return _UNIX_EPOCH + 10 * round(stamp * 1e6)
+def microseconds(stamp: float) -> int:
+    """A Unix time in seconds, to the precision that most clients keep."""
+    return round(stamp * 1e6)
+
+
+def now() -> int:
+    return time.time_ns() // 1000
+
+
+def date_time(unix_microseconds: int) -> bytes:
+    return _int64(_UNIX_EPOCH + 10 * unix_microseconds)
 
 
 def byte_string(data: bytes) -> bytes:
@@ -71,13 +79,12 @@ def extension_object(encoding: int, body: bytes) -> bytes:
 def request_header(encoding: int, token: bytes) -> bytes:
     """The start of a request that has no time-out and asks for the reasons of refusals."""
     reasons = 0x80  # ReturnDiagnostics: each operation's AdditionalInfo
-    fields = struct.pack("<qII", ticks(time.time()), 0, reasons)
+    fields = date_time(now()) + struct.pack("<II", 0, reasons)
     return type_id(encoding) + token + fields + _NO_STRING + EMPTY + NO_OBJECT
 
 
 def response_header(encoding: int, handle: int, status: int = 0) -> bytes:
-    now = ticks(time.time())
-    return _RESPONSE_HEADER.pack(1, 0, encoding, now, handle, status, 0, 0, NO_OBJECT)
+    return _RESPONSE_HEADER.pack(1, 0, encoding, date_time(now()), handle, status, 0, 0, NO_OBJECT)
 
 
 def service_result(header: bytes) -> int:

@@ -18,6 +18,7 @@ def nodeset(
     """Export the OPC UA address space as NodeSet2 XML. No server needs to be running."""
     from tempfile import TemporaryDirectory
 
+    import server.main  # noqa: F401 (it registers every command)
     from server.live.site import Site
     from server.opcua.nodeset import nodeset_xml
     from server.settings import ServerSettings

@@ -1,5 +1,6 @@
 """Browsing, reading and writing."""
 
+import asyncio
 import json
 import math
 from datetime import UTC, datetime
@@ -117,6 +118,19 @@ async def test_a_refused_write_has_the_same_reason_as_at_any_other_door(client, 
     with pytest.raises(Refused) as refusal:
         await rig.runner.write("valve", 500.0, ENGINEER)
     assert (good.AdditionalInfo, bad.AdditionalInfo) == (None, refusal.value.reason)
+
+
+async def test_the_items_of_one_write_all_act_before_any_waits_for_the_disk(client, rig):
+    seen = []
+
+    async def slow_disk(*_):
+        await asyncio.sleep(0)
+        seen.append((rig.runner.values["valve"], rig.runner.values["count"]))
+        return True
+
+    rig.runner.journal = slow_disk
+    await client.uaclient.write(ua.WriteParameters([writing("valve", 1.0), writing("count", 2)]))
+    assert seen == [(1, 2), (1, 2)]
 
 
 async def test_a_write_that_cannot_be_journalled_acts_and_says_so(client, rig):

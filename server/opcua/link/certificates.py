@@ -191,7 +191,11 @@ def _host_name(host: str) -> x509.GeneralName:
     try:
         return x509.IPAddress(ipaddress.ip_address(host))
     except ValueError:
+        pass
+    try:
         return x509.DNSName(host.encode("idna").decode())
+    except ValueError:
+        raise CertificateError(f"{host!r} is not a host name.") from None
 
 
 def read_pem_or_der(path: Path) -> bytes:

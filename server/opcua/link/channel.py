@@ -14,6 +14,7 @@ from asyncua.common.connection import SecureConnection, TransportLimits
 from asyncua.crypto.security_policies import SecurityPolicy, SecurityPolicyNone
 from asyncua.ua import StatusCodes as Status
 from asyncua.ua.ua_binary import (
+    from_binary,
     header_from_binary,
     struct_from_binary,
     struct_to_binary,
@@ -22,7 +23,7 @@ from asyncua.ua.ua_binary import (
 
 from server.opcua import limits
 from server.opcua.link.endpoints import Endpoints
-from server.opcua.link.request import Request
+from server.opcua.link.request import SLICE, Request
 from server.opcua.refusals import Fault
 from server.opcua.upstream import StrictBuffer
 
@@ -73,7 +74,7 @@ class Channel(asyncio.Protocol):
 
     @property
     def writable(self) -> bool:
-        return self._stalled_at is None and not self.closed
+        return self._stalled_at is None and not self._transport.is_closing()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
@@ -99,15 +100,20 @@ class Channel(asyncio.Protocol):
 
     def resume_writing(self) -> None:
         self._stalled_at = None
-        if not self.closed:
-            self._transport.resume_reading()
-            self._host.channel_drained(self)
+        self._host.channel_drained(self)
+        asyncio.get_running_loop().call_soon(self._resume)
 
     def data_received(self, data: bytes) -> None:
+        """Take what has come, but leave the rest of a burst until the plants have had a turn."""
         self._received += data
+        pause_at = time.monotonic() + SLICE
         try:
-            while not self.closed and (chunk := self._next_chunk()):
+            while self.writable and (chunk := self._next_chunk()):
                 self._receive(chunk)
+                if self._received and self.writable and time.monotonic() > pause_at:
+                    self._transport.pause_reading()
+                    asyncio.get_running_loop().call_soon(self._resume)
+                    return
         except Fault as fault:
             self._refuse(fault)
         except ua.UaStatusCodeError as error:
@@ -154,6 +160,11 @@ class Channel(asyncio.Protocol):
         """For `SecureConnection.open`."""
         return 1 + secrets.randbelow(2**31)
 
+    def _resume(self) -> None:
+        if self.writable:
+            self._transport.resume_reading()
+            self.data_received(b"")
+
     def _next_chunk(self) -> bytes | None:
         if len(self._received) < 8:
             return None
@@ -172,8 +183,10 @@ class Channel(asyncio.Protocol):
         body = StrictBuffer(chunk)
         header = header_from_binary(body)
         opening = chunk.startswith(b"OPNF")
-        if self._greeted and not opening and not self._secure.is_open():
-            raise Fault(Status.BadTcpSecureChannelUnknown)
+        if self._greeted and not self._secure.is_open():
+            if not opening:
+                raise Fault(Status.BadTcpSecureChannelUnknown)
+            self._host.endpoints.check_policy(from_binary(ua.String, body.copy()))
         message = self._secure.receive_from_header_and_body(header, body)
         if not self._greeted:
             self._greet(message)
@@ -204,7 +217,7 @@ class Channel(asyncio.Protocol):
         if self._secure.is_open() != (asked.RequestType == ua.SecurityTokenRequestType.Renew):
             raise Fault(Status.BadRequestTypeInvalid)
         if not self._secure.is_open():
-            self._host.endpoints.check_offered(header.SecurityPolicyURI, asked.SecurityMode)
+            self._host.endpoints.check_mode(header.SecurityPolicyURI, asked.SecurityMode)
             self._secure.select_policy(
                 header.SecurityPolicyURI, header.SenderCertificate, asked.SecurityMode
             )

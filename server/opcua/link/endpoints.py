@@ -45,7 +45,11 @@ class Endpoints:
         ]
         self._secure = [(factory.cls.URI, factory.mode) for factory in self.policies]
 
-    def check_offered(self, policy_uri: str, mode: Mode) -> None:
+    def check_policy(self, uri: str) -> None:
+        if uri not in [UNSECURED, *(policy.URI for policy in POLICIES)]:
+            raise Fault(Status.BadSecurityPolicyRejected)
+
+    def check_mode(self, policy_uri: str, mode: Mode) -> None:
         """An unsecured channel always opens, since discovery needs it. A session on it may not."""
         if (policy_uri, mode) not in [(UNSECURED, Mode.None_), *self._secure]:
             raise Fault(Status.BadSecurityModeRejected)

@@ -14,7 +14,7 @@ from server.opcua.space.address_space import AddressSpace
 from server.opcua.subscriptions.events import Events
 
 
-def add_site(space: AddressSpace, events: Events, site: Site) -> None:
+def add_site(space: AddressSpace, events: Events, site: Site, recorded: bool) -> None:
     """Add an object for each plant, and one for what concerns them all."""
     objects, conditions = space[Id.ObjectsFolder], Conditions(space, events)
     if names.SITE in site.plants:
@@ -22,7 +22,7 @@ def add_site(space: AddressSpace, events: Events, site: Site) -> None:
     for name, runner in site.plants.items():
         title = (runner.spec.plant.__doc__ or "").strip().partition("\n")[0]
         plant = space.add_object(objects, name, name, title)
-        add_tags(space, plant, runner, [name for name, tag in runner.tags.items() if tag.scalar])
+        add_tags(space, plant, runner, recorded)
         add_commands(space, plant, site, name, ENGINE_COMMANDS | RUNNER_COMMANDS)
         conditions.add_plant(plant, runner)
         if runner.spec.controller:

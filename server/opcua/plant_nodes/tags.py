@@ -3,7 +3,7 @@
 import json
 import math
 import struct
-from collections.abc import Callable, Container
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
@@ -23,6 +23,8 @@ from server.opcua.space.nodes import Node, Source, variant
 
 def to_json(value: Any) -> str:
     """JSON that any parser takes: a number that is not finite becomes null."""
+    if encoded := getattr(value, "json", None):  # a large reply, encoded off the event loop
+        return str(encoded)
     try:
         return json.dumps(value, allow_nan=False, separators=(",", ":"))
     except ValueError:
@@ -43,7 +45,7 @@ _TYPES: dict[Type, tuple[int, Callable[[Any], bytes]]] = {
 }
 
 
-def add_tags(space: AddressSpace, plant: Node, runner: Runner, recorded: Container[str]) -> None:
+def add_tags(space: AddressSpace, plant: Node, runner: Runner, recorded: bool) -> None:
     """A dotted name makes a hierarchy: `TIC.sp` is `sp` under `TIC`, an object or another tag."""
 
     def place(name: str) -> Node:
@@ -59,7 +61,7 @@ def add_tags(space: AddressSpace, plant: Node, runner: Runner, recorded: Contain
         return space.add_object(parent, key, last)
 
     for name in runner.tags:
-        place(name).history = plant.name if name in recorded else None
+        place(name).history = plant.name if recorded else None
 
 
 def _add_tag(space: AddressSpace, parent: Node, key: str, runner: Runner, tag: Tag) -> Node:

@@ -1,6 +1,6 @@
 """The Read and Write services."""
 
-import time
+import asyncio
 from typing import Any
 
 from asyncua import ua
@@ -8,6 +8,7 @@ from asyncua.ua import AttributeIds as Attribute
 from asyncua.ua import StatusCodes as Status
 
 from server.opcua import wire
+from server.opcua.limits import WRITTEN_TOGETHER
 from server.opcua.link.request import Request
 from server.opcua.refusals import Fault
 from server.opcua.space.address_space import AddressSpace
@@ -19,6 +20,7 @@ from server.opcua.space.values import (
     parse_range,
     part_of,
     source_of,
+    without_source,
 )
 
 
@@ -32,15 +34,11 @@ class Attributes:
             raise Fault(Status.BadMaxAgeInvalid)
         timestamps = request.take_timestamps()
         frozen: dict[Table, tuple[dict[str, Any], dict[str, Any], Stamps]] = {}
-        now = time.time()
-        # Only a value has a source timestamp.
-        server_only = ua.TimestampsToReturn.Server if timestamps in (1, 2) else 3
-        others = Stamps(server_only, now, now)
 
         def data_value(source: Source, is_value: bool) -> bytes:
             table = source.table
             if table not in frozen:
-                stamps = Stamps(timestamps, table.stamp, time.time()) if is_value else others
+                stamps = Stamps.of(table, timestamps if is_value else without_source(timestamps))
                 frozen[table] = dict(table.values), dict(table.quality), stamps
             values, quality, stamps = frozen[table]
             return stamps.wrap(body_of(source, values[source.name], quality.get(source.name)))
@@ -55,6 +53,8 @@ class Attributes:
         return await request.each(await request.operations(ua.ReadValueId), read_one)
 
     async def write(self, request: Request) -> bytes:
+        """Items are applied in order and between two steps, and share their wait for the disk."""
+
         async def write_one(asked: ua.WriteValue) -> bytes:
             node = self._space.find(asked.NodeId)
             if asked.AttributeId != Attribute.Value or node.source is None:
@@ -64,7 +64,14 @@ class Attributes:
             await node.write(request, _new_value(node, asked))
             return wire.EMPTY
 
-        return await request.each(await request.operations(ua.WriteValue), write_one)
+        writes = await request.operations(ua.WriteValue)
+        if len(writes) == 1:
+            return await request.each(writes, write_one)
+        started: list[asyncio.Task[bytes]] = []
+        for first in range(0, len(writes), WRITTEN_TOGETHER):
+            started += map(asyncio.create_task, map(write_one, writes[first:][:WRITTEN_TOGETHER]))
+            await asyncio.sleep(0)
+        return await request.each(started, lambda write: write)
 
 
 def _new_value(node: Node, asked: ua.WriteValue) -> Any:

@@ -41,15 +41,17 @@ class _Series:
     source: Source
 
     async def samples(self, first: int, step: int, stop: int, most: int) -> list[Entry]:
-        """From `first` up to `stop`, which is left out, going forwards or, at step -1, backwards."""
+        """From `first` to just before `stop`, going forwards or, at step -1, backwards."""
         low, high = sorted((first, stop - step))
-        rows = await self.history.raw(
-            self.plant, self.source.name, (low - 0.5) / 1e6, (high + 0.5) / 1e6, most, step < 0
-        )
-        return [
-            (round(stamp * 1e6), body_of(self.source, value, quality))
+        # Stored stamps are floats, coarser than half a microsecond: ask widely, then compare.
+        widely = (low - 1) / 1e6, (high + 1) / 1e6, most + 2
+        rows = await self.history.raw(self.plant, self.source.name, *widely, step < 0)
+        entries = [
+            (time, body_of(self.source, value, quality))
             async for stamp, value, quality in paced(rows)
+            if low <= (time := wire.microseconds(stamp)) <= high
         ]
+        return entries[:most]
 
     async def bound(self, at: int, step: int) -> Entry:
         """The sample at a time, or else the nearest in one direction."""
@@ -188,8 +190,7 @@ class HistoryReads:
             entries, rest = await (query or _query(details, index)).read(series)
             point = wire.byte_string(points.keep((node, rest), request)) if rest else _NO_POINT
             values = [
-                Stamps(timestamps, time / 1e6, time / 1e6).wrap(body)
-                async for time, body in paced(entries)
+                Stamps(timestamps, time, time).wrap(body) async for time, body in paced(entries)
             ]
             data = wire.extension_object(Id.HistoryData_Encoding_DefaultBinary, wire.array(values))
             return wire.uint32(Status.Good if entries else Status.GoodNoData) + point + data

@@ -17,6 +17,8 @@ from server.opcua.names import NAMESPACE_URI
 from server.opcua.space.address_space import AddressSpace
 from server.opcua.space.nodes import Node, Source, decoded, variant
 
+TICK = 0.5
+"""Seconds between the samples that subscribers get of these values."""
 AGGREGATES = (
     Id.AggregateFunction_Average,
     Id.AggregateFunction_Minimum,
@@ -62,6 +64,14 @@ _CAPABILITIES: dict[str, Any] = {
     "MaxMonitoredItemsPerCall": limits.MAX_OPERATIONS,
     "MaxNodesPerMethodCall": limits.MAX_CALLS,
     "MaxNodesPerHistoryReadData": limits.MAX_HISTORY_NODES,
+    # Clients look for these four, although the services they would limit are not offered.
+    "MaxNodesPerHistoryReadEvents": 0,
+    "MaxNodesPerHistoryUpdateData": 0,
+    "MaxNodesPerHistoryUpdateEvents": 0,
+    "MaxNodesPerNodeManagement": 0,
+    "MaxStringLength": limits.MAX_REQUEST_BYTES,
+    "MaxByteStringLength": limits.MAX_REQUEST_BYTES,
+    "MaxArrayLength": limits.MAX_REQUEST_BYTES // 8,
     "MaxSessions": limits.MAX_SESSIONS,
     "MaxSubscriptions": limits.MAX_SUBSCRIPTIONS,
     "MaxSubscriptionsPerSession": limits.MAX_SUBSCRIPTIONS_PER_SESSION,
@@ -124,6 +134,7 @@ def fill_server_object(space: AddressSpace, table: ServerTable) -> None:
                 if is_variable:
                     encode = partial(variant, kind=_variant_type(space, node))
                     node.source = Source(table, node.name, encode)
+                    node.attributes[Attribute.MinimumSamplingInterval] = variant(1000 * TICK)
                 visit(node)
 
     visit(space[Id.ObjectsFolder])

@@ -16,6 +16,7 @@ from server.opcua.space.nodes import (
     Node,
     PlainTable,
     Source,
+    Table,
     decoded,
     encode_key,
     text_variant,
@@ -33,16 +34,27 @@ class Stamps:
 
     __slots__ = ("head", "tail")
 
-    def __init__(self, timestamps: int, source: float, server: float) -> None:
+    def __init__(self, timestamps: int, source: int, server: int) -> None:
+        """The times are in microseconds since 1970."""
         mask, self.tail = 0x03, b""
         if timestamps in (ua.TimestampsToReturn.Source, ua.TimestampsToReturn.Both):
-            mask, self.tail = mask | 0x04, wire.int64(wire.ticks(source))
+            mask, self.tail = mask | 0x04, wire.date_time(source)
         if timestamps in (ua.TimestampsToReturn.Server, ua.TimestampsToReturn.Both):
-            mask, self.tail = mask | 0x08, self.tail + wire.int64(wire.ticks(server))
+            mask, self.tail = mask | 0x08, self.tail + wire.date_time(server)
         self.head = bytes([mask])
+
+    @classmethod
+    def of(cls, table: Table, timestamps: int) -> "Stamps":
+        return cls(timestamps, wire.microseconds(table.stamp), wire.now())
 
     def wrap(self, body: bytes) -> bytes:
         return self.head + body + self.tail
+
+
+def without_source(timestamps: int) -> int:
+    """Of the attributes, only a value has a source timestamp."""
+    which = ua.TimestampsToReturn
+    return which.Server if timestamps in (which.Server, which.Both) else which.Neither
 
 
 def body_of(source: Source, value: Any, quality: Any) -> bytes:

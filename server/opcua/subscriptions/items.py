@@ -8,7 +8,7 @@ from asyncua.ua import StatusCodes as Status
 from server.opcua import limits, wire
 from server.opcua.refusals import Fault
 from server.opcua.space.nodes import Source
-from server.opcua.space.values import parse_range, with_overflow_bit
+from server.opcua.space.values import parse_range, with_overflow_bit, without_source
 
 if TYPE_CHECKING:
     from server.opcua.subscriptions.sampling import Samplers
@@ -107,7 +107,8 @@ class DataItem(Item):
         running = self.mode != ua.MonitoringMode.Disabled
         if running:
             self._samplers.remove(self)
-        self.trigger, self._deadband, self.timestamps = trigger, deadband, timestamps
+        self.trigger, self._deadband = trigger, deadband
+        self.timestamps = timestamps if self._is_value else without_source(timestamps)
         self._plain = trigger == ua.DataChangeTrigger.StatusValue and not deadband
         wanted = asked.SamplingInterval / 1000
         wanted = wanted if wanted >= 0 else self.subscription.interval

@@ -1,6 +1,8 @@
 """The MonitoredItem services."""
 
+import asyncio
 import struct
+from itertools import islice
 
 from asyncua import ua
 from asyncua.ua import AttributeIds as Attribute
@@ -97,12 +99,19 @@ class Monitoring:
         subscription = _subscription(request)
 
         def delete_one(number: int) -> bytes:
-            self.remove(subscription, number)
+            self._remove(subscription, number)
             return wire.EMPTY
 
         return await request.each(await request.operations(ua.UInt32), delete_one)
 
-    def remove(self, subscription: Subscription, number: int) -> None:
+    def remove_all(self, subscription: Subscription) -> None:
+        """A hundred at a time, so that the end of a large subscription delays no step."""
+        for number in list(islice(reversed(subscription.items), 100)):
+            self._remove(subscription, number)
+        if subscription.items:
+            asyncio.get_running_loop().call_soon(self.remove_all, subscription)
+
+    def _remove(self, subscription: Subscription, number: int) -> None:
         item = find_item(subscription, number)
         item.set_mode(ua.MonitoringMode.Disabled)
         del subscription.items[number]

@@ -1,6 +1,5 @@
 """Sampling tables for monitored items. A changed value is encoded once, however many watch it."""
 
-import time
 from typing import Any
 
 from asyncua import ua
@@ -45,7 +44,7 @@ class _Sampler:
     def _sample(self) -> None:
         table = self._table
         values, qualities = table.values, table.quality
-        stamps = Stamps(self._timestamps, table.stamp, time.time())
+        stamps = Stamps.of(table, self._timestamps)
         head, tail = stamps.head, stamps.tail
         only_changes = not self._every_step or table.stamp == self._stamp
         self._stamp = table.stamp
@@ -89,7 +88,7 @@ class Samplers:
         self._samplers[_group(item)].watches[name, item.index_range].value = _UNSEEN
         value = table.values[name]
         body = body_of(item.source, value, table.quality.get(name))
-        item.offer(value, body, Stamps(item.timestamps, table.stamp, time.time()).wrap(body))
+        item.offer(value, body, Stamps.of(table, item.timestamps).wrap(body))
 
 
 def _group(item: DataItem) -> tuple[Table, float, int, bool]:

@@ -121,8 +121,8 @@ class Subscriptions:
 
     def _end(self, subscription: Subscription, status: int | None = None) -> None:
         subscription.stop()
-        for number in list(subscription.items):
-            self._monitoring.remove(subscription, number)
+        subscription.enabled = False
+        self._monitoring.remove_all(subscription)
         del self.all[subscription.id], self._owners[subscription.id]
         self._abandoned.pop(subscription.id, None)
         subscription.publisher.release(subscription, status)

@@ -158,8 +158,7 @@ class Subscription:
         ]
 
     def _message(self, notifications: list[bytes]) -> bytes:
-        now = wire.int64(wire.ticks(time.time()))
-        return wire.uint32(self._sequence) + now + wire.array(notifications)
+        return wire.uint32(self._sequence) + wire.date_time(wire.now()) + wire.array(notifications)
 
     def _keep(self, message: bytes) -> None:
         self.kept[self._sequence] = message

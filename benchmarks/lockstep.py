@@ -1,0 +1,78 @@
+"""Lock-step steps per second of the RTP furnace, beside bare asyncua method calls.
+
+Ours is the whole product: `softplant server` and `softplant controller` as two processes, with
+the physics, the control law and the history. The peer's two processes compute nothing.
+"""
+
+import asyncio
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, aclosing
+
+from benchmarks.harness import Row, interleaved, report
+from benchmarks.opcua_peers.processes import ask, started
+from server.opcua.client import reconnecting
+from softplant.ports import free_ports
+
+SECONDS = 2.0
+
+
+async def steps_per_second(url: str) -> float:
+    """Let the plant run, once its controller is there, and pause it again."""
+    async with asyncio.timeout(120), aclosing(reconnecting(url)) as connections:
+        command = (await anext(connections)).command
+
+        async def scan() -> int:
+            return (await command("rtp", "read_tag", {"tag": "scan"}))["value"]
+
+        await command("rtp", "set_clock", {"paused": False})
+        while (await command("", "list_plants"))[0]["problem"]:  # noqa: ASYNC110
+            await asyncio.sleep(0.1)
+        first, began = await scan(), time.perf_counter()
+        await asyncio.sleep(SECONDS)
+        rate = (await scan() - first) / (time.perf_counter() - began)
+        await command("rtp", "set_clock", {"paused": True})
+        return rate
+
+
+def start_ours(stack: ExitStack, port: int) -> Callable[[], float]:
+    url = f"opc.tcp://127.0.0.1:{port}"
+    state = "--state-dir", stack.enter_context(tempfile.TemporaryDirectory())
+    flat_out = "--lock-step", "--speed", 1e6, "--watchdog", 120
+    for words in (
+        ("server", "rtp", "--opcua-port", port, *flat_out),
+        ("controller", "rtp", "--opcua-url", url),
+    ):
+        stack.enter_context(started(sys.executable, "-m", "softplant", *words, *state, ready=False))
+    asyncio.run(steps_per_second(url))
+    return lambda: asyncio.run(steps_per_second(url))
+
+
+def start_peer(stack: ExitStack, port: int, loop: str) -> Callable[[], float]:
+    script = sys.executable, "-m", "benchmarks.opcua_peers.asyncua_calls"
+    stack.enter_context(started(*script, "server", port, loop))
+    client = stack.enter_context(started(*script, "client", port, loop))
+    return lambda: ask(client, SECONDS)
+
+
+def rows() -> list[Row]:
+    ports = free_ports(3)
+    with ExitStack() as stack:
+        rates = interleaved(
+            {
+                "ours": start_ours(stack, ports[0]),
+                "asyncio": start_peer(stack, ports[1], "asyncio"),
+                "uvloop": start_peer(stack, ports[2], "uvloop"),
+            }
+        )
+    ours = "Lock-step steps per second, RTP", "1/s", rates["ours"]
+    return [
+        Row(*ours, "a bare asyncua method call", rates["asyncio"], True, must=0.6, aim=1),
+        Row(*ours, "the same on uvloop", rates["uvloop"], True),
+    ]
+
+
+if __name__ == "__main__":
+    report(rows())

@@ -1,0 +1,1 @@
+"""The servers and clients that the OPC UA benchmarks run as processes."""

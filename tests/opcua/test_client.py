@@ -1,0 +1,141 @@
+"""The client of our own processes."""
+
+import asyncio
+import contextlib
+import subprocess
+import sys
+
+import msgpack
+import pytest
+
+from controllers.base import Controller
+from server.engine.spec import PlantSpec
+from server.opcua import client_session, limits
+from server.opcua.client import Connection, Refused, reconnecting, service_credentials
+from tests.opcua.rig import Echo, serving, until
+
+CONTROLLED = [PlantSpec(name, Echo, Controller) for name in ("echo", "other")]
+
+
+def answer_to(data, **values):
+    image = msgpack.unpackb(data)
+    echoed = {key: image[key] for key in ("epoch", "serial", "scan")}
+    return msgpack.packb(echoed | {"values": values, "took": 0.0})
+
+
+@pytest.fixture
+async def rig(state_dir):
+    async with serving(state_dir, CONTROLLED) as rig:
+        yield rig
+
+
+@pytest.fixture
+async def connection(rig, state_dir):
+    async with Connection(rig.server.url, service_credentials(state_dir)) as connection:
+        yield connection
+
+
+async def test_real_time_images_come_and_answers_go(rig, connection):
+    images = asyncio.Queue()
+    await connection.watch_image("echo", images.put_nowait)
+    await connection.answer("echo", answer_to(await images.get(), valve=55.0))
+    assert rig.runner.values["valve"] == 55
+    await rig.level(3)
+    assert msgpack.unpackb(await images.get())["values"]["level"] == 3
+
+
+async def test_refusals_keep_their_kind_and_reason(connection):
+    for call, kind, reason in (
+        (connection.command("echo", "write", {"tag": "valve", "value": -1}), "range", "0 to 100"),
+        (connection.command("echo", "x" * limits.MAX_REQUEST_BYTES), "limit", "larger than"),
+        (connection.answer("echo", b"?"), "type", "not an answer"),
+        (connection.exchange("echo", b"?"), "type", "not an answer"),
+        (connection.watch_image("nowhere", print), "unknown", "no plant 'nowhere'"),
+    ):
+        with pytest.raises(Refused, match=reason) as refusal:
+            await call
+        assert refusal.value.kind == kind
+    assert not connection.lost.is_set()
+
+
+async def test_a_waiting_exchange_holds_up_nothing_else(rig, connection):
+    image = await connection.exchange("echo", b"")
+    waiting = asyncio.create_task(connection.exchange("echo", answer_to(image)))
+    clocks = await asyncio.gather(*(connection.command("echo", "get_clock") for _ in range(400)))
+    assert len(clocks) == 400 and not waiting.done()
+    await rig.level(1)
+    assert msgpack.unpackb(await waiting)["scan"] == 1
+
+
+async def test_a_lost_link_fails_what_waits_and_what_follows(rig, connection, caplog):
+    await connection.watch_image("echo", len)
+    image = await connection.exchange("echo", b"")
+    waiting = asyncio.create_task(connection.exchange("echo", answer_to(image)))
+    await until(lambda: rig.runner.port.heard)
+    next(iter(rig.server.dispatcher.channels)).abort()
+    for call in (
+        waiting,
+        connection.command("", "list_plants"),
+        connection.watch_image("echo", print),
+    ):
+        with pytest.raises(ConnectionError):
+            await call
+    assert connection.lost.is_set()
+    await until(lambda: not rig.server.dispatcher.tasks)
+    assert not caplog.records
+
+
+async def test_a_server_that_stops_answering_counts_as_lost(rig, monkeypatch):
+    monkeypatch.setattr(client_session, "PING_INTERVAL", 0.01)
+    async with Connection(rig.server.url) as connection:
+        connection._protocol.timeout = 0.05
+        next(iter(rig.server.dispatcher.channels))._transport.pause_reading()
+        await until(connection.lost.is_set)
+
+
+async def test_the_service_password_goes_only_to_its_own_server(rig, state_dir, tmp_path):
+    with pytest.raises(ConnectionError, match=r"server\.der"):
+        await Connection(rig.server.url, service_credentials(tmp_path / "none")).__aenter__()
+    credentials = service_credentials(state_dir)
+    credentials.server_certificate.write_bytes(credentials.certificate.read_bytes())
+    with pytest.raises(ConnectionError, match="not the server whose keys"):
+        await Connection(rig.server.url, credentials).__aenter__()
+
+
+async def test_after_a_restart_each_client_returns_to_its_own_data(state_dir):
+    levels = {"echo": [], "other": []}
+
+    async def follow(plant, url):
+        async for connection in reconnecting(url, service_credentials(state_dir)):
+            with contextlib.suppress(ConnectionError):
+                await connection.watch_image(
+                    plant,
+                    lambda data: levels[plant].append(msgpack.unpackb(data)["values"]["level"]),
+                )
+                await connection.lost.wait()
+
+    port, followers = 0, []
+    for level, encrypted_only in ((1, False), (2, True), (3, False)):
+        async with serving(
+            state_dir, CONTROLLED, opcua_port=port, encrypted_only=encrypted_only
+        ) as rig:
+            port = rig.server.port
+            followers = followers or [
+                asyncio.create_task(follow(p, rig.server.url)) for p in levels
+            ]
+            for runner, sign in zip(rig.site.plants.values(), (1, -1), strict=True):
+                runner.engine.write("source", sign * level)
+                runner.engine.advance()
+                runner.offer(0)
+            await until(
+                lambda wanted=level: wanted in levels["echo"] and -wanted in levels["other"]
+            )
+    for follower in followers:
+        follower.cancel()
+    assert levels == {"echo": [1, 2, 3], "other": [-1, -2, -3]}
+
+
+def test_the_client_imports_neither_the_engine_nor_numpy():
+    code = "import sys, server.opcua.client; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"numpy", "server.engine", "server.opcua.server"} & set(modules)
