@@ -14,6 +14,7 @@ from plants.core.base import Inputs, Parameters, Plant, parameter
 from plants.core.errors import Refused
 from plants.core.tags import Tag, command, status
 
+STATES = ("running", "held", "done", "aborted")
 _ALLOWED_FROM = {
     "start": ("held", "done", "aborted"),
     "hold": ("running",),
@@ -31,14 +32,14 @@ def batch_tags(length: float) -> tuple[Tag, ...]:
     """The command and the status tags of a sequence whose batches take `length` seconds."""
     return (
         command("batch", "Start or resume, hold, or abort the batch", tuple(_ALLOWED_FROM)),
-        status("batch.state", "One of running, held, done and aborted", "running"),
+        status("batch.state", "State of the batch", "running", choices=STATES),
         status("batch.active", "Whether a batch is in the vessel, running or held", True),
         status("batch.number", "Which batch this is", 1),
         status("batch.time", "The batch's clock, which stops during a hold", 0.0, "s", 0, length),
         status("batch.length", "When the batch is done", length, "s", 0, length),
         status("batch.progress", "How much of the batch has run", 0.0, "%", 0, 100),
         status("report.number", "The last batch that ended; 0 if none has", 0),
-        status("report.outcome", "How it ended: done or aborted", ""),
+        status("report.outcome", "How the last batch ended", "", choices=("", "done", "aborted")),
     )
 
 

@@ -1,4 +1,4 @@
-"""Bumpless transfer for control laws that have no integrator to absorb the difference."""
+"""Bumpless transfer for control laws that have no quick integrator to absorb the difference."""
 
 import math
 

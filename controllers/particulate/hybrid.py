@@ -17,7 +17,7 @@ from controllers.jobs import Job
 from controllers.particulate import mpc
 from controllers.particulate.handover import Handover
 from controllers.particulate.lyapunov import target_at
-from controllers.particulate.model import MODEL_TAGS, groups
+from controllers.particulate.model import HANDOVER_LAG, MODEL_TAGS, groups
 from plants.core.numerics import Array
 from plants.core.tags import Limit, command, status, tuning
 from plants.particulate import moments
@@ -29,7 +29,6 @@ REGION = 0.08  # of V; found by sampling about the nominal steady state, not pro
 ARMED_BELOW = 0.06
 SAMPLE = 180.0  # s between solves
 LEAST_PATIENCE = 5  # scans that a solve may take
-HANDOVER_LAG = 180.0  # s
 
 OUTSIDE = Limit("high", "The state is outside the fall-back's region", REGION, deadband=0.005)
 LATCHED = Limit("fallback", "The MPC has been replaced by the fall-back law", priority="high")
@@ -55,7 +54,7 @@ class Hybrid(Controller):
         tuning("supervisor.policy", "Supervised, or one law alone", POLICIES[0], choices=POLICIES),
         *MODEL_TAGS,
         status("V", "Lyapunov function", 0.0, "", 0, 1, alarms=(OUTSIDE,)),
-        status("supervisor", "The law in charge: mpc or fallback", "mpc"),
+        status("supervisor", "The law in charge", "mpc", choices=("mpc", "fallback")),
         status("supervisor.reason", "Why the MPC was replaced", "", alarms=(LATCHED,)),
         command("supervisor.reset", "Give control back to the MPC"),
     )

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from controllers.base import Controller, Image
-from controllers.particulate.model import MODEL_TAGS, groups
+from controllers.particulate.handover import Handover
+from controllers.particulate.model import HANDOVER_LAG, MODEL_TAGS, groups
 from plants.core.loops import Layout
 from plants.core.numerics import Array
 from plants.core.tags import Tag, status, tuning
@@ -63,6 +64,9 @@ class Nonlinear(Controller):
         self.integral = 0.0  # xi/ti
         self.settings: list[float] = []
         self.holding = False
+        self.handover = Handover(
+            HANDOVER_LAG
+        )  # the integrator would take hours to forget an offset
 
     def warm_up(self) -> None:
         state = moments.advance(np.full(5, 0.5), 0.0, 0.01, NOMINAL)
@@ -72,7 +76,8 @@ class Nonlinear(Controller):
         o = self._observe(image)
         outputs = {"observer.c": moments.concentration(o[Y])}
         if "XIC" in image.engaged and image.good(self.output):
-            outputs["c0"] = moments.feed_concentration(self._feed(image, o))
+            feed = moments.feed_concentration(self._feed(image, o))
+            outputs["c0"] = self.handover.blend(image, "c0", feed, self._taking_over(image))
         self.holding = "c0" not in outputs
         return outputs
 
@@ -82,15 +87,16 @@ class Nonlinear(Controller):
         error = image.setpoint("XIC") - image[self.output]
         wanted = error - beta1 * Lf - beta2 * Lf2
         authority = beta2 * max(LgLf, LEAST_AUTHORITY)
-
-        previous, self.settings = self.settings, [beta1, beta2, *groups(image)]
-        if "XIC" in image.entering or self.holding or (previous and previous != self.settings):
-            self.integral = authority * moments.scaled_feed(image["c0"]) - wanted
         raw = (wanted + self.integral) / authority
         u: float = min(max(raw, U_LOW), U_HIGH)
         if (raw - u) * error <= 0:
             self.integral += error * image.dt / image["XIC.ti"]
         return u
+
+    def _taking_over(self, image: Image) -> bool:
+        settings = [image["XIC.beta1"], image["XIC.beta2"], *groups(image)]
+        retuned, self.settings = self.settings not in ([], settings), settings
+        return retuned or self.holding or "XIC" in image.entering
 
     def _observe(self, image: Image) -> Array:
         """Advance the observer with the feed that was applied, and the last scan's correction."""

@@ -37,8 +37,8 @@ class Predictive(JacketControl):
         status("plan.r43", "Final size that the plan expects", 0.0, "um", 0, 300, visible=False),
         profile("plan.jacket", "degC", 0, 25, "Planned jacket", Axis("Batch", "%", 0, 100)),
         status("estimate.r43", "Estimated size", 0.0, "um", 0, 300, visible=False),
-        status("estimate.growth", "Growth against the model's", 1.0, "", 0, 5, visible=False),
-        status("estimate.nucleation", "Nucleation likewise", 1.0, "", 0, 5, visible=False),
+        status("estimate.growth", "Growth over the model's", 1.0, "", 0, 5, visible=False),
+        status("estimate.nucleation", "Nucleation over the model's", 1.0, "", 0, 5, visible=False),
     )
 
     submitted: float | None  # when the last solve began, s

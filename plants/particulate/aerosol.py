@@ -40,9 +40,9 @@ def widest_spread(length: float, diameter: float, htc: float, inlet: float) -> t
 
 class AerosolParameters(Parameters):
     length: float = parameter(1.5, "m", "Length of the tube", ge=0.1, le=5)
-    diameter: float = parameter(0.05, "m", "Its diameter", ge=0.01, le=0.1)
+    diameter: float = parameter(0.05, "m", "Diameter of the tube", ge=0.01, le=0.1)
     htc: float = parameter(12.0, "W/(m2 K)", "Heat transfer to the wall", ge=1, le=200)
-    inlet_temperature: float = parameter(2000.0, "K", "Of the gas", ge=1000, le=2500)
+    inlet_temperature: float = parameter(2000.0, "K", "Gas at the inlet", ge=1000, le=2500)
     wall_start: float = parameter(
         600.0, "K", "Wall temperature at time zero", ge=WALL_RANGE[0], le=WALL_RANGE[1]
     )
@@ -88,9 +88,11 @@ class Aerosol(Plant):
         self.tags = (
             measurement("dg", "nm", 50, top, "Geometric mean diameter", noise=0.05, **analyser),
             measurement("sigma_g", "", 1, 2, "Geometric spread", noise=0.001, **analyser),
-            measurement("N", "1/m3", 0, 2e15, "Particles", relative_noise=0.005, **analyser),
+            measurement(
+                "N", "1/m3", 0, 2e15, "Number of particles", relative_noise=0.005, **analyser
+            ),
             measurement("T_out", "K", 300, 2000, "Gas at the outlet", noise=0.5),
-            measurement("Tw", "K", 300, 1300, "Wall", noise=0.5),
+            measurement("Tw", "K", 300, 1300, "Wall temperature", noise=0.5),
             profile("distribution", "1/(m3 nm)", 0, 4e13, "Particles by size", sizes),
             actuator("wall", "K", *WALL_RANGE, "Wall command", p.wall_start, lag=p.wall_lag),
             disturbance("feed_fraction", "", *FEED_RANGE, "TiCl4 mole fraction", p.feed_fraction),

@@ -28,7 +28,7 @@ class ContinuousParameters(Parameters):
     n_start: float = parameter(
         0.0, "1/mm", "Crystals at time zero: n = n_start exp(-r/size_start)", "paper", ge=0, le=2
     )
-    size_start: float = parameter(0.6, "mm", "Their mean size", ge=0.1, le=0.8)
+    size_start: float = parameter(0.6, "mm", "Mean size at time zero", ge=0.1, le=0.8)
     Da: float = parameter(NOMINAL.Da, "", "Damkohler number", "unverified", gt=0, le=2000)
     F: float = parameter(NOMINAL.F, "", "Nucleation barrier", "unverified", ge=0.5, le=20)
     alpha: float = parameter(NOMINAL.alpha, "", "Scaled density", "unverified", ge=15, le=200)
@@ -116,8 +116,8 @@ class ContinuousCrystallizer(Plant):
     no_pulse_test = "the crystallizer oscillates as soon as its loop is opened"
     tags = (
         measurement("x0", "", 0, 2, "Crystals: 25.13 for one per mm3", relative_noise=0.005),
-        measurement("x1", "", 0, 2, "Their total size", relative_noise=0.005),
-        measurement("x2", "", 0, 1, "Their total surface", relative_noise=0.005),
+        measurement("x1", "", 0, 2, "Total crystal size", relative_noise=0.005),
+        measurement("x2", "", 0, 1, "Total crystal surface", relative_noise=0.005),
         measurement("x3", "", 0, 0.5, "Solids fraction", relative_noise=0.005),
         measurement("c", "kg/m3", 980, 1030, "Solute concentration", noise=0.01),
         measurement("mean_size", "mm", 0, 3, "Mean radius, x1/x0", relative_noise=0.005),

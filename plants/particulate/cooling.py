@@ -94,19 +94,19 @@ def charged(c: float, T: float) -> Array:
 
 def _tags(p: CoolingParameters) -> tuple[Tag, ...]:
     return (
-        measurement("T", "K", 273.15, 333.15, "Vessel", noise=0.05),
-        measurement("Tj", "K", 273.15, 333.15, "Jacket", noise=0.05),
+        measurement("T", "K", 273.15, 333.15, "Vessel temperature", noise=0.05),
+        measurement("Tj", "K", 273.15, 333.15, "Jacket temperature", noise=0.05),
         measurement("c", "kg/m3", 850, 1100, "Solute concentration", noise=0.01),
         measurement("mu0", "1/mm3", 0, 0.2, "Number of crystals", relative_noise=0.005),
-        measurement("mu1", "mm/mm3", 0, 0.1, "Their total size", relative_noise=0.005),
-        measurement("mu2", "mm2/mm3", 0, 0.1, "Their surface over 4 pi", relative_noise=0.005),
-        measurement("mu3", "mm3/mm3", 0, 0.06, "Their volume over 4 pi/3", relative_noise=0.005),
+        measurement("mu1", "mm/mm3", 0, 0.1, "Sum of the radii", relative_noise=0.005),
+        measurement("mu2", "mm2/mm3", 0, 0.1, "Crystal surface over 4 pi", relative_noise=0.005),
+        measurement("mu3", "mm3/mm3", 0, 0.06, "Crystal volume over 4 pi/3", relative_noise=0.005),
         measurement("mean_size", "mm", 0, 3, "Mean radius, mu1/mu0", relative_noise=0.005),
         actuator("jacket", "K", *JACKET_RANGE, "Jacket command", p.T0),
         *batch_tags(p.length),
         status("batch.T0", "Temperature of the charge", p.T0, "K", *JACKET_RANGE),
-        status("report.mean_size", "Its final mean radius", 0.0, "mm", 0, 3),
-        status("report.c", "Its final solute concentration", 0.0, "kg/m3", 0, 1100),
+        status("report.mean_size", "Last batch: final mean radius", 0.0, "mm", 0, 3),
+        status("report.c", "Last batch: final solute concentration", 0.0, "kg/m3", 0, 1100),
     )
 
 

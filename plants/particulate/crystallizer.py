@@ -126,8 +126,10 @@ def _tags(p: CrystallizerParameters) -> tuple[Tag, ...]:
     sigma_alarms = _window("Supersaturation", SIGMA_WINDOW, 0.01)
     sizes = Axis("Size r", "um", 2.0, 398.0)
     return (
-        measurement("T", "degC", 0, 25, "Vessel", noise=TEMPERATURE_NOISE, alarms=T_alarms),
-        measurement("Tj", "degC", 0, 25, "Jacket", noise=TEMPERATURE_NOISE),
+        measurement(
+            "T", "degC", 0, 25, "Vessel temperature", noise=TEMPERATURE_NOISE, alarms=T_alarms
+        ),
+        measurement("Tj", "degC", 0, 25, "Jacket temperature", noise=TEMPERATURE_NOISE),
         measurement("C", "mg/cm3", 0, 60, "Protein in solution", noise=SOLUTE_NOISE),
         measurement("sigma", "", 0, 3.5, "Supersaturation", noise=0.005, alarms=sigma_alarms),
         *map(_moment, range(5)),
@@ -139,9 +141,9 @@ def _tags(p: CrystallizerParameters) -> tuple[Tag, ...]:
         disturbance("nucleation_factor", "", 0, 10, "Factor on ka, as dust would give", 1),
         *batch_tags(p.length),
         status("batch.T0", "Temperature of the charge", p.T0, "degC", 0, 25),
-        status("report.r43", "Its final volume-mean size", 0.0, "um", 0, 300),
-        status("report.yield", "Its final yield", 0.0, "%", 0, 100),
-        status("report.outside", "Its time outside the quality window", 0.0, "s", 0, p.length),
+        status("report.r43", "Last batch: final volume-mean size", 0.0, "um", 0, 300),
+        status("report.yield", "Last batch: final yield", 0.0, "%", 0, 100),
+        status("report.outside", "Last batch: time outside the window", 0.0, "s", 0, p.length),
     )
 
 

@@ -80,3 +80,8 @@ def test_taking_over_retuning_and_a_lost_reading_are_bumpless():
     sim.engine.rig.faults.inject(sim["time"], "x0", "dropout", None, HOUR / 10)
     sim.run(HOUR / 10 + 36)
     assert sim["c0"] == pytest.approx(before)
+
+
+def test_it_settles_as_soon_after_manual_as_from_the_start():
+    modes = [{"at": at, "set": {"XIC.mode": m}} for at, m in [(0, "manual"), ("4 h", "auto")]]
+    assert response(closed_loop("nonlinear", hours=16, events=modes), "x0", 0.5)[1] < 4 + 9

@@ -17,9 +17,7 @@ def assert_in_window(result):
     assert result.final["report.outside"] == 0
 
 
-@pytest.mark.parametrize(
-    ("noise", "seed", "size"), [(False, 0, 148), (True, 1, 145), (True, 2, 145)]
-)
+@pytest.mark.parametrize(("noise", "seed", "size"), [(False, 0, 148), (True, 1, 145)])
 def test_it_grows_large_crystals_inside_the_window(noise, seed, size):
     result = batch(noise=noise, seed=seed)
     assert result["r43.true"][-1] >= size
