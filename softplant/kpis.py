@@ -21,8 +21,12 @@ def compute_kpis(
 ) -> dict[str, float]:
     time, kpis = run["time"], {}
     for loop in loops.values():
+        # While the controller is not driving, the working setpoint only follows the measurement.
+        driven = np.isin(run[f"{loop.name}.mode"], ("auto", "cascade"))
+        driven &= ~run["watchdog"] & (run["interlock"] == "")
         for pv, sp in controlled(loop):
-            true, working = run[f"{pv}.true"], run.get(f"{loop.name}.wsp", run[sp])
+            true = run[f"{pv}.true"]
+            working = np.where(driven, run.get(f"{loop.name}.wsp", run[sp]), run[sp])
             kpis[f"{pv}.iae"] = float(np.trapezoid(np.nan_to_num(abs(working - true)), time))
             span = tags[pv].high - tags[pv].low
             response = step_response(time, true, run[sp], SMALLEST_CHANGE * span)

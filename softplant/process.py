@@ -25,6 +25,15 @@ def prepare(name: str) -> None:
         threading.Thread(target=_follow_supervisor, daemon=True).start()
 
 
+def die_with_parent() -> None:
+    """On Linux, also end a supervised process that is frozen, or stuck in compiled code."""
+    if sys.platform == "linux" and SUPERVISED in os.environ:
+        import ctypes
+
+        set_parent_death_signal = 1
+        ctypes.CDLL(None).prctl(set_parent_death_signal, signal.SIGKILL)
+
+
 def run_until_signalled(main: Coroutine[Any, Any, Any]) -> None:
     """Run `main`, on uvloop where it exists, and cancel it on SIGINT or SIGTERM."""
 

@@ -14,6 +14,7 @@ def controller(
     state_dir: o.StateDir = o.STATE_DIR,
 ) -> None:
     """Run only one plant's controller, whichever the server has configured for it."""
+    process.die_with_parent()  # a controller has nothing to store
     process.prepare(f"controller {plant}")
     from server.live.controller_process import ControllerProcess
     from server.opcua.client import service_credentials

@@ -1,7 +1,5 @@
 """`softplant server`"""
 
-from pathlib import Path
-
 from softplant import process
 from softplant.cli import options as o
 from softplant.ports import require_free
@@ -29,13 +27,10 @@ def server(
 ) -> None:
     """Run only the plants and their OPC UA server."""
     process.prepare("server")
-    from server.live.site import Site
     from server.main import serve
     from server.settings import ServerSettings
-    from softplant.files.config import choose_config, load_specs
-    from softplant.files.toml import within
+    from softplant.sites import build_site
 
-    chosen = choose_config(plants, config)
     require_free(host, opcua_port, "--opcua-port")
     if modbus_port:
         require_free(host, modbus_port, "--modbus-port")
@@ -57,6 +52,4 @@ def server(
         history_size=history_size,
         record=record,
     )
-    with within(config):
-        site = Site(load_specs(chosen, config.parent if config else Path()), settings)
-    process.run_until_signalled(serve(site))
+    process.run_until_signalled(serve(build_site(plants, config, settings)))

@@ -1,6 +1,7 @@
 """docker-compose.yml, checked without a Docker engine: the image itself is not built or run."""
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -40,12 +41,11 @@ def test_ports_are_published_on_loopback_and_the_image_is_not_root():
 def test_each_services_own_command_and_health_check_work_as_plain_processes(tmp_path):
     opcua, http = free_ports(2)
     here = {"4840": opcua, "8000": http, "0.0.0.0": "127.0.0.1", "//server": "//127.0.0.1"}
+    here["/state"] = tmp_path
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 
     def words(line):
-        for theirs, ours in here.items():
-            line = line.replace(theirs, f"{{{list(here).index(theirs)}}}")
-        return shlex.split(line.format(*here.values()).replace("/state", str(tmp_path)))
+        return shlex.split(re.sub("|".join(map(re.escape, here)), lambda m: str(here[m[0]]), line))
 
     def healthy(name):
         check = words(SERVICES[name]["healthcheck"]["test"])

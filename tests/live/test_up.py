@@ -59,7 +59,9 @@ def test_it_prints_its_addresses_and_listens_on_loopback_only(site):
 
 def test_a_killed_controller_trips_the_watchdog_and_returns_without_a_bump(site):
     site.write("a", "TIC.sp", 510)
-    until(lambda: abs(site.value("a", "T1") - 510) < 0.01)
+    site.call("PUT", "a/clock", {"speed": 100})
+    run_for(site, "a", 40)
+    site.call("PUT", "a/clock", {"speed": 1})
     before = [site.value("a", lamp) for lamp in LAMPS]
     supervisor = psutil.Process(site.process.pid)
     controller = site.child("controller", "a")

@@ -83,7 +83,8 @@ def test_a_cluster_that_loses_a_worker_and_an_interrupted_client_give_the_same_r
         kept = {
             path: path.stat().st_mtime_ns for path in (local / "cluster/runs").glob("*.parquet")
         }
-        assert len(before := done()) < 32
+        before = done()
+        assert len(before) < 32
         with started(*campaign, cwd=local) as resumed:
             until(lambda: len(done()) > len(before), 120)
             doomed.kill()

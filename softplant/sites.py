@@ -1,0 +1,22 @@
+"""Builds the site that a command line asks for."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from server.live.site import Site
+from server.settings import ServerSettings
+from softplant.files.config import choose_config, load_specs
+from softplant.files.toml import within
+
+
+def build_site(plants: Sequence[str] | None, config: Path | None, settings: ServerSettings) -> Site:
+    chosen = choose_config(plants, config)
+    with within(config):
+        return Site(load_specs(chosen, config.parent if config else Path()), settings)
+
+
+def idle_site(plants: Sequence[str] | None, config: Path | None) -> Site:
+    """A site that is only looked at, and leaves no state folder."""
+    with TemporaryDirectory() as folder:
+        return build_site(plants, config, ServerSettings(Path(folder)))
