@@ -50,6 +50,7 @@ class BatchPlant(Plant):
     `charge`, `process` and `results`.
     """
 
+    no_pulse_test = "a batch has no steady state to pulse around"
     p: BatchParameters
     state: str
     clock: float  # s that the batch has run

@@ -17,8 +17,9 @@ import numpy as np
 from plants.batch import BatchParameters, BatchPlant, batch_tags
 from plants.core.base import Inputs, parameter
 from plants.core.loops import loop
-from plants.core.numerics import Array, kernel, rk4
+from plants.core.numerics import Array, kernel
 from plants.core.tags import Tag, actuator, measurement, status
+from plants.particulate.stepping import integrate
 
 R = 8.314  # J/(mol K)
 REFERENCE = 298.15  # K
@@ -81,10 +82,7 @@ def rates(x: Array, Tj: float, p: Model) -> tuple[float, float, float, float, fl
 @kernel
 def advance(x: Array, Tj: float, hours: float, p: Model) -> Array:
     """Return the state after that long with the jacket at Tj, in RK4 steps of 5 s at most."""
-    steps = int(hours * 720 - 1e-9) + 1
-    for _ in range(steps):
-        x = rk4(rates, x, hours / steps, Tj, p)
-    return x
+    return integrate(rates, x, hours, 5 / 3600, Tj, p)
 
 
 def charged(c: float, T: float) -> Array:
@@ -118,7 +116,6 @@ class CoolingCrystallizer(BatchPlant):
     step = 10.0
     scan = 30.0
     speed = 120.0
-    no_pulse_test = "a batch has no steady state to pulse around"
 
     def start(self) -> None:
         self.tags = _tags(self.p)

@@ -155,7 +155,6 @@ class Crystallizer(BatchPlant):
     step = 30.0
     scan = 60.0
     speed = 360.0
-    no_pulse_test = "a batch has no steady state to pulse around"
 
     def start(self) -> None:
         self.tags = _tags(self.p)

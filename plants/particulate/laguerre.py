@@ -13,8 +13,9 @@ import math
 
 import numpy as np
 
-from plants.core.numerics import Array, kernel, rk4
-from plants.particulate.moments import Groups, growth, nucleation, solute_rate
+from plants.core.numerics import Array, kernel
+from plants.particulate.moments import MAX_STEP, Groups, growth, nucleation, solute_rate
+from plants.particulate.stepping import integrate
 
 P = 0.5  # the basis' length scale, mm; chosen. The series converges while y < 2 P.
 # (x0, x1, x2, x3) = TO_MOMENTS @ (a0, a1, a2, a3)
@@ -50,11 +51,8 @@ def rates(state: Array, u: float, p: Groups) -> Array:
 
 @kernel
 def advance(state: Array, u: float, dt: float, p: Groups) -> Array:
-    """Return the state dt later, in RK4 steps of at most 0.0025."""
-    steps = math.ceil(dt / 0.0025 - 1e-9)
-    for _ in range(steps):
-        state = rk4(rates, state, dt / steps, u, p)
-    return state
+    """Return the state dt later."""
+    return integrate(rates, state, dt, MAX_STEP, u, p)
 
 
 def coefficients(state: Array, slaved: int, p: Groups) -> Array:

@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plants.core.numerics import Array, kernel, rk4
+from plants.core.numerics import Array, kernel
+from plants.particulate.stepping import integrate
 
 SATURATION = 980.2  # cs, kg/m3; unverified
 NOMINAL_FEED = 999.943  # c0s, kg/m3; unverified
 RESIDENCE_TIME = 3600.0  # tau, s; unverified
+MAX_STEP = 0.0025  # of every model's integration
 Y = 4  # where y stands in the state (x0, x1, x2, x3, y)
 
 
@@ -88,11 +90,8 @@ def rates(x: Array, u: float, p: Groups) -> tuple[float, float, float, float, fl
 
 @kernel
 def advance(x: Array, u: float, dt: float, p: Groups) -> Array:
-    """Return the state dt later, in RK4 steps of at most 0.0025."""
-    steps = math.ceil(dt / 0.0025 - 1e-9)
-    for _ in range(steps):
-        x = rk4(rates, x, dt / steps, u, p)
-    return x
+    """Return the state dt later."""
+    return integrate(rates, x, dt, MAX_STEP, u, p)
 
 
 def steady_state(y: float, p: Groups) -> tuple[Array, float]:

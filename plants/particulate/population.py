@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from plants.core.numerics import Array, kernel
-from plants.particulate.moments import Groups, growth, nucleation, solute_rate
+from plants.particulate.moments import MAX_STEP, Groups, growth, nucleation, solute_rate
 
 CELLS = 1000
 LARGEST = 15.0  # mm
@@ -20,7 +20,6 @@ WIDTH = LARGEST / CELLS
 EDGES = np.linspace(0.0, LARGEST, CELLS + 1)
 # Row k holds the integral of r^k/k! over each cell, so that xk = WEIGHTS[k] @ n.
 WEIGHTS = np.array([np.diff(EDGES ** (k + 1)) / math.factorial(k + 1) for k in range(4)])
-MAX_STEP = 0.0025
 MAX_COURANT = 0.5
 
 

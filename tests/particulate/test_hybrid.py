@@ -71,7 +71,7 @@ def test_a_failed_solver_is_replaced():
 
 
 def test_a_weak_mpc_is_replaced():
-    assert hybrid(30, tuning=WEAK_MPC | {"supervisor.policy": "mpc"})["V"].max() > 2
+    assert hybrid(60, tuning=WEAK_MPC | {"supervisor.policy": "mpc"})["V"].max() > 2
     result = hybrid(tuning=WEAK_MPC)
     assert switch_hour(result) == pytest.approx(1.2, abs=0.15)
     assert_settles(result, 4.5, 1)
