@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from controllers.ammonia.review import SETUP, TAGS, Verdict, review
-from controllers.ammonia.twin import Twin
+from controllers.ammonia.twin import METERS, Twin
 from controllers.base import Image
 from controllers.diagnosis import DIAGNOSIS_TAGS, Block, Diagnoser, Finding, publish
 from controllers.jobs import Job
@@ -81,7 +81,7 @@ class Monitor:
         }
 
     def _follow(self, image: Image) -> Array:
-        """Step the twin. Returns the readings raw and late, the predictions and the valves."""
+        """Step the twin. Returns this scan's row of the block, which `_submit` takes apart."""
         raw = np.array([image[name] for name in SENSORS])
         reading = np.clip(raw, LOWEST - MARGIN, HIGHEST + MARGIN)
         commands = np.array([image[valve] for valve in VALVES])
@@ -106,7 +106,9 @@ class Monitor:
             self._restart()
         elif elapsed > REVIEW_PERIOD:
             self.diagnoser.forget()
-        return np.concatenate([raw, late, view.predicted, self.late_valves])
+        commanded = np.zeros(len(SENSORS))
+        commanded[METERS] = self.valves[:-1] * VALVE_SPANS / 100
+        return np.concatenate([raw, commanded, late, view.predicted, self.late_valves])
 
     def _restart(self) -> None:
         """Start the twin again from rest at the next scan. The findings stay."""
@@ -116,10 +118,11 @@ class Monitor:
         self.diagnoser.forget()
 
     def _submit(self, image: Image) -> None:
-        edges = len(SENSORS) * np.arange(1, 4)
-        raw, late, predicted, valves = np.split(np.array(self.rows), edges, axis=1)
+        edges = len(SENSORS) * np.arange(1, 5)
+        raw, commanded, late, predicted, valves = np.split(np.array(self.rows), edges, axis=1)
         positions = dict(zip(VALVES, valves.mean(0).tolist(), strict=True))
-        block = Block(image.time, raw, self.twin.corrected(late) - predicted, predicted, positions)
+        residuals = self.twin.corrected(late) - predicted
+        block = Block(image.time, raw, residuals, predicted, positions, commanded)
         self.job.submit(image, self.diagnoser, self.twin, block, late.mean(0))
         self.rows = []
 

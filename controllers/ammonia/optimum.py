@@ -38,7 +38,7 @@ def optimum(
 
     @cache
     def evaluate(point: tuple[float, ...]) -> tuple[SteadyState, Array, Array]:
-        *flows, first_inlet = (point * SCALE).tolist()
+        *flows, first_inlet = (SCALE * point).tolist()
         state = once_through(design, replace(run, flows=flows), first_inlet, model)
         return state, np.array(_margins(state, limits, model)), np.array(_mismatches(state, limits))
 

@@ -21,7 +21,10 @@ RESIDUALS = (
     *(Residual(TAGS[name], 0.45, 0.06) for name in INLETS[1:]),
     *(Residual(TAGS[name], 0.45, 0.1, quick=False) for name in OUTLETS),
     *(Residual(TAGS[name], 0.45, 0.06) for name in ("TF", "TE")),
-    *(Residual(TAGS[name], TAGS[name].noise, 0.8 * TAGS[name].noise) for name in METERS),
+    *(
+        Residual(TAGS[name], TAGS[name].noise, 0.4 * TAGS[name].noise, in_motion=0.012)
+        for name in METERS
+    ),
     Residual(TAGS["PT"], 0.05, 0.05),
     Residual(TAGS["AT"], 2e-4, 1.5e-4, quick=False),
     Residual(TAGS["NH3"], 3.0, 2.5, quick=False),

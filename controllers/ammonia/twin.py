@@ -51,7 +51,8 @@ class Twin:
 
     def corrected(self, measured: Array) -> Array:
         """The readings without the offsets that they are believed to have."""
-        return measured - np.array([self.belief[name] for name in SENSORS])
+        offsets: Array = np.array([self.belief[name] for name in SENSORS])
+        return measured - offsets
 
     def view(self, measured: Array, positions: Array) -> View:
         """Compare `measured`, which is corrected, with the column's present state."""

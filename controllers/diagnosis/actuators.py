@@ -79,7 +79,7 @@ def _best_model(tag: Tag, commands: Vector, positions: Vector, kind: str, blur: 
         lagged = lagged + share * ((before + command) / 2 - lagged)
         backlash = backlash + (played - position) ** 2
         sluggish = sluggish + (lagged - position) ** 2
-    factor = commands @ positions / max(commands @ commands, 1e-12)
+    factor = commands @ positions / (commands @ commands + 1e-12)
     errors = {
         "blocked": np.sum((positions - positions.mean()) ** 2),
         "backlash": backlash.min(),

@@ -26,7 +26,6 @@ CLEARING = 3
 CLEARING_IN_MOTION = 30  # for faults that hide while the actuator rests
 TREND = 30
 
-TRANSIENT_ERROR = 0.03  # the model's error, as a share of how far its prediction has just moved
 SLOW_GAIN = 0.3  # the share of its error by which a cause that acts slowly is corrected
 
 
@@ -39,6 +38,7 @@ class Block:
     residuals: Vector
     predictions: Vector
     positions: dict[str, float]  # the mean of where each actuator would be if it were healthy
+    commanded: Vector | float = 0.0  # the part of the readings that follows straight from those
 
 
 @dataclass
@@ -51,7 +51,7 @@ class Diagnoser:
     quick: Suspicion = field(default_factory=lambda: Suspicion(QUICK_PATIENCE))
     slow: Suspicion = field(default_factory=lambda: Suspicion(SLOW_PATIENCE))
     waiting: dict[str, int] = field(default_factory=dict)  # reviews a measured cause has been off
-    samples: Vector | None = None  # the latest readings
+    samples: Vector | None = None  # the latest readings, with and without what was commanded
     means: Vector | None = None  # of the latest blocks: [block, residual or prediction, sensor]
     scans: int = 1  # in the latest block
 
@@ -100,8 +100,7 @@ class Diagnoser:
             return np.zeros(len(setup.residuals)), setup.uncertainty(1)
         residuals = self.means[-window:, 0]
         movement = np.nan_to_num(np.ptp(self.means[-window - 1 :, 1], axis=0))
-        sigma = setup.uncertainty(self.scans * len(residuals)) + TRANSIENT_ERROR * movement
-        return residuals.mean(0), sigma
+        return residuals.mean(0), setup.uncertainty(self.scans * len(residuals), movement)
 
     def residuals(self, setup: Setup) -> list[dict[str, Any]]:
         """The present residuals, for the report."""
@@ -113,12 +112,13 @@ class Diagnoser:
 
     def _check_signals(self, setup: Setup, block: Block) -> bool:
         """Open and close the findings that need no model. Returns whether any changed."""
-        self.samples = _appended(self.samples, block.readings, sensors.SAMPLES)
+        latest = np.stack([block.readings, block.readings - block.commanded], axis=1)
+        self.samples = samples = _appended(self.samples, latest, sensors.SAMPLES)
         kinds = {tag: finding.first.kind for tag, finding in self.findings.items()}
         before = {tag: kind for tag, kind in kinds.items() if kind in sensors.SIGNAL_KINDS}
         noisy = [tag for tag, kind in before.items() if kind == "noise"]
         tags = [residual.tag for residual in setup.residuals]
-        faults = sensors.signal_faults(tags, self.samples, noisy)
+        faults = sensors.signal_faults(tags, samples[:, 0], samples[:, 1], noisy)
         for tag in before.keys() - faults.keys():
             self._close(tag)
         for tag, kind in faults.items():
@@ -216,7 +216,7 @@ class Diagnoser:
         if finding.travel:
             expected = block.positions[first.tag]
             sharpness = np.linalg.norm((signatures.direction(first.tag) / sigma)[~setup.slow])
-            blur = 3 / max(float(sharpness), 1e-9)
+            blur = max(3 / max(float(sharpness), 1e-9), cause.smallest / 3)
             first.kind = finding.travel.record(
                 cause.tag, first.kind, expected, expected + size, blur
             )

@@ -16,17 +16,21 @@ TOO_NOISY = 3.5  # times the sensor's own noise
 WHITE_ROUGHNESS = 0.6745 * 6**0.5
 
 
-def signal_faults(tags: Sequence[Tag], samples: Vector, known: Sequence[str]) -> dict[str, str]:
+def signal_faults(
+    tags: Sequence[Tag], samples: Vector, uncommanded: Vector, known: Sequence[str]
+) -> dict[str, str]:
     """Return the kind of fault of each faulty sensor. `samples` has a column for each tag.
 
-    `known` are the sensors already found to be noisy.
+    `uncommanded` is the same without what the commands explain. `known` are the
+    sensors already found to be noisy.
     """
     faults = {tags[index].name: "dropout" for index in np.flatnonzero(np.isnan(samples).any(0))}
     if len(samples) < FROZEN_SAMPLES:
         return faults
     noise = np.array([tag.noise or np.inf for tag in tags])
-    halves = np.array_split(np.abs(np.diff(samples, 2, axis=0)), 2)
-    lasting = np.minimum(*(np.median(half, axis=0) for half in halves))
+    # Roughness counts if it lasts, and is not merely a valve that follows a restless command.
+    halves = np.array_split(np.abs(np.diff([samples, uncommanded], 2, axis=1)), 2, axis=1)
+    lasting = np.min([np.median(half, axis=1) for half in halves], axis=(0, 1))
     roughness = np.nan_to_num(lasting / WHITE_ROUGHNESS / noise)
 
     # A constant reading is a fault only where the other sensors show their noise.

@@ -23,6 +23,7 @@ class Residual:
     noise: float  # rms of one sample
     floor: float  # the model's error, which no averaging removes
     quick: bool = True  # whether a fault shows in it at once, rather than through a slow state
+    in_motion: float = 0.03  # its further error, as a share of how far it has just moved
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,12 @@ class Setup:
     def slow(self) -> NDArray[np.bool_]:
         return np.array([not residual.quick for residual in self.residuals])
 
-    def uncertainty(self, samples: int) -> Vector:
+    @cached_property
+    def _errors(self) -> Vector:
+        return np.transpose([(r.noise, r.floor, r.in_motion) for r in self.residuals])
+
+    def uncertainty(self, samples: int, movement: Vector | float = 0.0) -> Vector:
         """The standard deviation of each healthy residual's mean over this many samples."""
-        noise, floor = np.transpose([(r.noise, r.floor) for r in self.residuals])
-        sigma: Vector = np.hypot(noise / np.sqrt(samples), floor)
+        noise, floor, in_motion = self._errors
+        sigma: Vector = np.hypot(noise / np.sqrt(samples), floor) + in_motion * movement
         return sigma

@@ -178,7 +178,7 @@ class LampWatch:
 
 def _along(column: Vector, rates: Vector) -> float:
     """The power, in W, with which this bank would come closest to these heating rates."""
-    return float(column @ rates / max(column @ column, 1e-18))
+    return float(column @ rates / (column @ column + 1e-18))
 
 
 def _action(finding: Finding) -> str:

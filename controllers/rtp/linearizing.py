@@ -64,7 +64,9 @@ class Linearizing(Controller):
 
     def start(self) -> None:
         self.settings: list[Any] = []
-        self.a, self.B, self.inverse = np.zeros(3), np.eye(3), np.eye(3)
+        self.a: Vector = np.zeros(3)
+        self.B: Vector = np.eye(3)
+        self.inverse = np.linalg.pinv(self.B)
         self.integral: Vector | None = None
         self.watch = LampWatch(self.layout)
 
