@@ -19,8 +19,7 @@ x-health: &health
 x-client: &client
   <<: *service
   depends_on:
-    server:
-      condition: service_healthy
+    - server
 
 services:
   server:

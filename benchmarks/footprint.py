@@ -13,7 +13,7 @@ DEMO_SECONDS = 240  # one whole batch of the crystallizer
 
 
 def usage(processes: list[psutil.Process], seconds: float) -> tuple[float, float]:
-    """Cores in use over that time, and resident megabytes at its end, shared pages counted again."""
+    """Cores in use over that time, and the sum of resident megabytes at its end."""
 
     def cpu() -> float:
         return sum(sum(process.cpu_times()[:2]) for process in processes)

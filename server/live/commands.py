@@ -12,6 +12,7 @@ from plants.core.errors import Refused, unknown
 from plants.core.faults import LINK, LINK_KINDS, kinds_for
 from plants.core.tags import Quality, Right, Tag
 from server.live.runner import RUNNER_COMMANDS, Runner
+from server.live.watchdog import START_UP
 
 __all__ = ["RUNNER_COMMANDS"]
 
@@ -106,6 +107,8 @@ def reset_plant(runner: Runner) -> Reply:
 @query(Right.ENGINEER)
 def controller_setup(runner: Runner) -> Reply:
     """Return what a controller process starts from."""
+    if not runner.port.heard:
+        runner.delay_start(START_UP)  # it may have kernels to compile
     return {
         "plant": runner.spec.plant_name,
         "controller": runner.spec.controller_name,

@@ -26,6 +26,7 @@ from server.settings import ServerSettings
 RUNNER_COMMANDS = CommandTable()  # each takes the runner first, and may be async
 
 IDLE = 0.25  # s between looks at the watchdog, and between refreshes of the array tags
+FIRST_CONTACT = 3.0  # s that the clock waits at time zero for a controller to show up
 EXACT_WAIT = 10.0  # s for the controller to send a checkpoint of the present scan
 PACES = ("real_time", "lock_step")
 STEPS_PER_SECOND = 100  # what real time holds, unless the plant says otherwise
@@ -77,6 +78,7 @@ class Runner:
 
         self._wake: asyncio.Future[None] | None = None
         self._profiled = 0.0
+        self._start_by = 0.0
         self._begin(b"")
 
     @property
@@ -96,10 +98,13 @@ class Runner:
     async def run(self) -> None:
         loop = asyncio.get_running_loop()
         self.clock.restart()
+        self.delay_start(FIRST_CONTACT)
         while self.engine.time < self.until or self._held():
             now = monotonic()
             for kind, payload in self.watchdog.check(self.engine, self.port, self.clock, now):
                 self.feed(kind, payload)
+            if self._starting():
+                self.clock.restart()
             self._step_if_due(now)
             left = IDLE if self.clock.paused or self._held() else self.clock.deadline - monotonic()
             self._wake = loop.create_future()
@@ -150,6 +155,9 @@ class Runner:
             self.values["scan.lateness"] = 1e3 * max(monotonic() - self.port.due - took, 0.0)
         if self.engine.supervision.silent:
             self.feed("silent", False)
+        if self._starting():
+            self.clock.restart()
+            self._poke()
         self.feed("answer", {"scan": answer["scan"], "values": answer["values"]})
         self.port.notify()
         if self.clock.lock_step:
@@ -165,6 +173,10 @@ class Runner:
         while self.port.serial == serial:
             await self.port.news()
         return self.port.latest
+
+    def delay_start(self, seconds: float) -> None:
+        """At time zero, give the controller this long to answer: a fast batch must not miss it."""
+        self._start_by = max(self._start_by, monotonic() + seconds)
 
     def set_clock(self, speed: float | None = None, paused: bool | None = None) -> None:
         if speed is not None:
@@ -236,14 +248,19 @@ class Runner:
     def _begin(self, checkpoint: bytes) -> None:
         self.values.update({tag.name: tag.start for tag in DIAGNOSTIC_TAGS})
         self.port.new_epoch(checkpoint)
-        self.stamp = time()
+        self.stamp, self._start_by = time(), 0.0
+        self.delay_start(FIRST_CONTACT)
         self.clock.restart()
         self.set_clock()
 
     def _held(self) -> bool:
         """Whether the plant is waiting for its controller."""
         engine = self.engine
-        return self.clock.lock_step and engine.waiting and not engine.supervision.silent
+        waits = self.clock.lock_step or self._starting()
+        return waits and engine.waiting and not engine.supervision.silent
+
+    def _starting(self) -> bool:
+        return self.engine.rig.steps == 0 and self.engine.waiting and monotonic() < self._start_by
 
     def _step_if_due(self, now: float) -> None:
         clock, over = self.clock, self.engine.time >= self.until
