@@ -9,6 +9,7 @@ from plants.core.errors import Refused
 from plants.core.tags import Right
 from server.live.runner import RUNNER_COMMANDS, Runner
 from server.storage import journal
+from server.storage.history.store import MOST_POINTS
 from server.storage.keeper import KEEPERS, Keeper
 
 action, query = RUNNER_COMMANDS.action, RUNNER_COMMANDS.query
@@ -21,7 +22,7 @@ async def read_history(
     tags: list[str] | None = None,
     start: float | None = None,
     end: float | None = None,
-    points: Annotated[int, Field(ge=10, le=20_000)] = 1000,
+    points: Annotated[int, Field(ge=10, le=MOST_POINTS)] | None = None,
 ) -> Reply:
     """Return tags over a range of simulated time, as minima and maxima if it is a long one."""
     return await _keeper(runner).history.trend(runner.name, tags or [], start, end, points)

@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 MAGIC = b"SQLite format 3\0"
+CORRUPT = sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB
 MOST_READS = 200  # waiting at once
 LONGEST_WAL = 2**24  # bytes that the write-ahead log is cut back to
 
@@ -49,7 +50,9 @@ class Database:
                 refuse_newer(self.path, found, self.version)
                 return work(db) if found else None
         except (OSError, sqlite3.Error, Unusable, UnicodeError) as error:
-            if not _is_damage(error):
+            # SQLITE_ERROR is a table gone missing, and no code at all a text that is not UTF-8.
+            damaged = _code(error) in (*CORRUPT, sqlite3.SQLITE_ERROR, 0)
+            if isinstance(error, OSError) or not damaged:
                 raise Refused("state", f"cannot read {self.path}: {explain(error)}") from None
             self._set_aside(str(error))
             return None
@@ -77,6 +80,8 @@ class Database:
             self._disconnect()
             self._set_aside(self._damage)
             self._damage = None
+        elif not self.path.exists():  # somebody deleted it, perhaps to make room
+            self._disconnect()
         try:
             db = self._connection = self._connection or self._open()
             db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
@@ -84,7 +89,7 @@ class Database:
                 db.execute("BEGIN IMMEDIATE")
                 return work(db, *args)
         except sqlite3.Error as error:
-            self._damage = str(error) if _is_damage(error) else None
+            self._note_damage(error)
             raise
 
     def _read(self, work: Callable[..., T], args: tuple[Any, ...]) -> T:
@@ -93,9 +98,12 @@ class Database:
                 db.execute("BEGIN")
                 return work(db, *args)
         except (sqlite3.Error, Unusable) as error:
-            if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_CORRUPT:
-                self._damage = str(error)
+            self._note_damage(error)
             raise Refused("state", f"cannot read {self.path.name}: {error}") from None
+
+    def _note_damage(self, error: Exception) -> None:
+        if _code(error) in CORRUPT:
+            self._damage = str(error)
 
     def _connect(self, options: str) -> sqlite3.Connection:
         uri = f"{self.path.resolve().as_uri()}?{options}"
@@ -138,9 +146,6 @@ class Database:
         log.warning("%s", self.notice)
 
 
-def _is_damage(error: Exception) -> bool:
-    """As against trouble with the disk. Plain SQLITE_ERROR is a table or column gone missing."""
-    damage = sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR
-    if code := getattr(error, "sqlite_errorcode", None):
-        return code & 0xFF in damage
-    return isinstance(error, Unusable | UnicodeError | sqlite3.OperationalError)
+def _code(error: Exception) -> int:
+    """SQLite's primary result code, or 0 for an error that is not SQLite's own."""
+    return int(getattr(error, "sqlite_errorcode", 0)) & 0xFF

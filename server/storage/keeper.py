@@ -83,6 +83,7 @@ class Keeper:
         return await asyncio.to_thread(self.snapshots.describe, id)
 
     def _saved(self, captured: Mapping[str, Any], name: str = "") -> Saved:
+        # In lock-step the plant may have moved on since it was captured.
         now = captured["engine"]["fields"]["rig"]["fields"]["time"]
         body = {**captured, "clock": self.recovery.clock(), "past": self.collector.past}
         return Saved(Label(name=name, time=now, stamp=time(), fit=self.fit), body)

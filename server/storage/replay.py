@@ -83,6 +83,7 @@ class Replay:
             apply_input(engine, kind, json.loads(data) if kind == "command" else data)
         except (ValueError, KeyError) as error:
             raise Diverged(f"an input is refused at {engine.time:g} s ({error})") from None
+        engine.values["alarms"] = engine.alarms.summary  # as the runner does after every input
 
     def _records(self) -> Iterator[Record]:
         """A last frame that is incomplete is where the server was killed."""

@@ -99,8 +99,8 @@ def _likely_cause(played: "Replay") -> str:
 
 def _summary(played: "Replay") -> str:
     resets = played.loads - played.gaps - 1
-    counts = f"{played.steps} steps, {played.commands} commands, {resets} resets and restores"
-    lines = [f"Reproduced exactly: {counts}."]
+    counts = f"Steps: {played.steps}. Commands: {played.commands}. Resets and restores: {resets}."
+    lines = [f"Reproduced exactly. {counts}"]
     if played.gaps:
         lines.append("Some steps are missing, where the server could not write the recording.")
     if not played.ended:

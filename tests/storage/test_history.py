@@ -106,7 +106,7 @@ async def test_a_plant_flat_out_is_thinned_but_for_changes_of_text(tmp_path):
         await plant.step(1503)
         await plant.do("set_mode", loop="TIC", mode="remote")
         await plant.step(1497)
-        reply = await plant.do("read_history", tags=["TIC.mode"], points=5000)
+        reply = await plant.do("read_history", tags=["TIC.mode"])
         assert len(reply["time"]) == pytest.approx(4 * collector.MOST_PER_SECOND, abs=5)
         assert reply["changes"]["TIC.mode"] == [[0, "manual"], [150.3, "remote"]]
 

@@ -38,7 +38,7 @@ def long():
 
 
 def trend(db, run, start, end, points, tag=X):
-    return by_time.trend(db, [(run.key, 0.0)], [tag], start, end, points)
+    return by_time.trend(db, [(run.key, 0.0)], [tag], start, end, points, points)
 
 
 def prune(db, *limits):
@@ -65,7 +65,7 @@ def test_down_sampling_keeps_each_stretchs_extremes(long, seed):
 
 
 def test_a_falling_ramp_does_not_zigzag():
-    db, run, _, _ = fill(0 + 1)
+    db, run, _, _ = fill(1)
     time = np.arange(1.0, 5000)
     store_samples(
         db, run, Samples(time, BEGAN + time, -time[:, None], np.zeros((4999, 1), np.uint8))

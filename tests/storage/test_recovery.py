@@ -159,6 +159,28 @@ async def test_a_damaged_file_is_set_aside_untouched(tmp_path, caplog, name, dam
     assert f"{path} is damaged" in caplog.text
 
 
+@pytest.mark.parametrize("deleted", [False, True])
+async def test_history_that_is_lost_while_running_begins_anew(tmp_path, deleted):
+    path = tmp_path / "state" / "history.db"
+    async with stored(tmp_path) as plant:
+        await plant.step(5)
+        await plant.keeper.store_all()
+        if deleted:
+            path.unlink()
+        else:
+            sql(path, "PRAGMA wal_checkpoint(TRUNCATE)")
+            path.write_bytes(overwrite_pages(path.read_bytes()))
+            with pytest.raises(Refused, match="malformed"):
+                await plant.do("read_history")
+        await plant.step(5)
+        await plant.keeper.store_all()
+        await plant.step(5)
+        reply = await plant.do("read_history", tags=["scan", "TIC.mode"])
+        assert reply["values"]["scan"][-5:] == list(range(10, 15))
+        assert set(reply["values"]["TIC.mode"]) == {"auto"}
+    assert bool(set_aside(tmp_path)) != deleted
+
+
 async def test_one_changed_bit_in_a_checkpoint_is_noticed(tmp_path, caplog):
     async with stored(tmp_path) as plant:
         await plant.step(5)

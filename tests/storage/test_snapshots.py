@@ -35,6 +35,20 @@ async def test_a_restored_snapshot_gives_the_same_bytes(tmp_path, lock_step):
         assert await go_on(plant) == original
 
 
+async def test_a_snapshot_holds_the_controllers_estimates_and_its_running_jobs(tmp_path):
+    async with stored(tmp_path, {"plant": "ammonia"}, lock_step=True) as plant:
+        await plant.do("inject_fault", tag="TI2", kind="bias")
+        await plant.step(30)
+        await plant.do("run_optimizer")
+        await plant.step(1)
+        await plant.do("save_snapshot")
+        await plant.step(30)
+        assert plant["optimizer"]
+        await plant.do("restore_snapshot", id=1)
+        await plant.step(30)
+        assert repr(plant.rows[-30:]) == repr(plant.rows[-60:-30])
+
+
 async def test_listing_deleting_and_the_limit(tmp_path, monkeypatch):
     monkeypatch.setattr(snapshots, "MOST_SNAPSHOTS", 2)
     async with stored(tmp_path) as plant:

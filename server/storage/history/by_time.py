@@ -16,6 +16,7 @@ from server.storage.history.collector import Past
 from server.storage.history.reading import RUN_FIELDS, RunReader, just_below, size_of, typed
 
 SURPLUS = 4  # stretches that may be read for each point that is asked for
+PLENTY = 4000  # stretches, above which there is no surplus
 MOST_BULKY = 100  # values of an array or JSON tag in one reply
 
 Leg = tuple[RunReader, float, float]  # a run, and its part of the range
@@ -30,11 +31,18 @@ class Trend(dict[str, Any]):
 
 
 def trend(
-    db: Connection, past: Past, tags: Sequence[Tag], start: float, end: float, points: int
+    db: Connection,
+    past: Past,
+    tags: Sequence[Tag],
+    start: float,
+    end: float,
+    exact: int,
+    points: int,
 ) -> Trend:
+    """Every sample if there are at most `exact`, or else extremes in at most `points` rows."""
     numeric = [tag for tag in tags if tag.type in NUMERIC]
     legs = list(_legs(db, past, [tag.name for tag in numeric], start, end))
-    found = _stretches(legs, points, len(numeric))
+    found = _stretches(legs, exact, points, len(numeric))
     times, numbers, doubted = _rows(found)
 
     values, uncertain, changes = {}, {}, {}
@@ -46,7 +54,7 @@ def trend(
             if rows := np.flatnonzero(doubted[:, column]).tolist():
                 uncertain[tag.name] = rows
         else:
-            most = points if tag.scalar else min(points, MOST_BULKY)
+            most = max(len(times), points) if tag.scalar else min(points, MOST_BULKY)
             changes[tag.name] = _changes(legs, tag.name, most)
             if tag.scalar:
                 values[tag.name] = _in_force(changes[tag.name], times)
@@ -66,18 +74,21 @@ def _legs(db: Connection, past: Past, tags: list[str], start: float, end: float)
             yield RunReader(db, row, "time", tags), low, high
 
 
-def _stretches(legs: list[Leg], points: int, width: int) -> Stretches:
-    """Every sample if there are no more than `points`, or else half that many stretches."""
+def _stretches(legs: list[Leg], exact: int, points: int, width: int) -> Stretches:
     covers = [run.cover(low, high) for run, low, high in legs]
     size = sum(map(size_of, covers))
     if not size:
         return Stretches(np.empty((0, blocks.COUNT + 1)), np.empty((0, blocks.STATISTICS, width)))
-    level = max(0, math.ceil(math.log(size / (SURPLUS * points), FAN)))
+    affordable = max(exact if size <= exact else points, min(SURPLUS * points, PLENTY))
+    level = max(0, math.ceil(math.log(size / affordable, FAN)))
     parts: list[Stretches] = []
-    for (run, _, _), pieces in zip(legs, covers, strict=True):
-        parts += run.stretches(run.refine(pieces, lambda summary: summary.level <= level))
+    for (run, low, high), cover in zip(legs, covers, strict=True):
+        pieces = run.cover(low, high, level)
+        if size_of(pieces) < size_of(cover):  # some of that level is no longer kept
+            pieces = list(run.refine(cover, lambda summary: summary.level <= level))
+        parts += run.stretches(pieces)
     found = Stretches.join(parts)
-    if size <= points:
+    if size <= exact:
         return found
     elapsed = found.extents[:, blocks.TIME0] - found.extents[0, blocks.TIME0]
     groups = points // 2

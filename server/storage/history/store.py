@@ -15,6 +15,7 @@ from server.storage.history.collector import Collector, Past
 from server.storage.history.writing import store_batch
 
 MOST_CELLS = 200_000  # tags times points in one reply
+MOST_POINTS, USUAL_POINTS = 20_000, 1000
 MOST_INTERVALS = 10_000
 
 
@@ -48,12 +49,20 @@ class History:
         return await self.database.write(retention.prune, time(), *self.limits)
 
     async def trend(
-        self, plant: str, names: Sequence[str], start: float | None, end: float | None, points: int
+        self,
+        plant: str,
+        names: Sequence[str],
+        start: float | None,
+        end: float | None,
+        points: int | None,
     ) -> by_time.Trend:
+        """Without `points`, every step if the limits allow it, or else the usual number."""
         collector = self._collectors[plant]
         runner = collector.runner
         tags = [self._tag(plant, name) for name in dict.fromkeys(names)]
         tags = tags or [tag for tag in runner.tags.values() if tag.scalar]
+        exact = points or min(MOST_POINTS, MOST_CELLS // len(tags))
+        points = points or min(USUAL_POINTS, exact)
         if len(tags) * points > MOST_CELLS:
             asked = f"{len(tags)} tags at {points} points are more than {MOST_CELLS} values"
             raise Refused("limit", f"{asked}: ask for fewer tags or points")
@@ -61,7 +70,8 @@ class History:
             raise Refused("range", f"start ({start:g} s) is after end ({end:g} s)")
         await self._catch_up(plant)
         low, high = start or 0.0, min(math.inf if end is None else end, runner.engine.time)
-        return await self.database.read(by_time.trend, collector.past, tags, low, high, points)
+        query = collector.past, tags, low, high, exact, points
+        return await self.database.read(by_time.trend, *query)
 
     async def raw(
         self, plant: str, tag: str, start: float, end: float, limit: int, reverse: bool = False

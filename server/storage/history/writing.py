@@ -49,7 +49,8 @@ def _extend_run(db: Connection, run: Run, samples: Samples) -> int:
     if found := db.execute("SELECT id FROM runs WHERE key = ?", (run.key,)).fetchone():
         db.execute("UPDATE runs SET stamp1 = ? WHERE id = ?", (last, *found))
         return int(found[0])
-    run.unsummarised.clear()  # of samples in a file that has been set aside, if any
+    if run.stored:
+        raise OSError("its file has been replaced")
     row = run.key, run.plant, first, last, json.dumps(run.numbers), json.dumps(run.others)
     return db.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?)", row).lastrowid or 0
 

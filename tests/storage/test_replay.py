@@ -1,0 +1,212 @@
+import asyncio
+import csv
+import io
+import re
+import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from plants.core.errors import Refused
+from server.engine.table import CsvWriter
+from server.storage import trouble
+from server.storage.recording import LENGTH
+from softplant.cli.replay import replay
+from tests.live_site import LiveSite, softplant, until
+from tests.offline import EXAMPLES
+from tests.storage.stored_site import full_disk, stored
+
+
+def as_csv(names, rows):
+    text = io.StringIO()
+    write = CsvWriter(text, names)
+    for row in rows:
+        write(row)
+    return text.getvalue()
+
+
+def whole_run(plant):
+    return as_csv(plant.names, [*plant.rows, [plant[name] for name in plant.names]])
+
+
+def replayed(folder, **options):
+    replay(folder / "tapes", folder / "out.csv", **options)
+    return (folder / "out.csv").read_text()
+
+
+def step_without_waiting(plant, steps):
+    for _ in range(steps):
+        plant.runner._step(0.0)
+
+
+@pytest.fixture(scope="module")
+def eventful(tmp_path_factory):
+    """A recording, and the CSV of the run as the test saw it."""
+
+    async def run():
+        async with stored(folder) as plant:  # so that the recording starts from a recovered state
+            await plant.step(7)
+        async with stored(folder, record=folder / "tapes") as plant:
+            await plant.write("TIC.sp", 640)
+            await plant.step(20)
+            step_without_waiting(plant, 3)
+            await plant.do("inject_fault", tag="link", kind="loss", value=0.4)
+            await plant.do("inject_fault", tag="T2", kind="dropout", value=0.5, duration=2)
+            await plant.do("save_snapshot")
+            await plant.step(30)
+            await plant.keeper.store_all()
+            plant.runner.feed("silent", True)
+            step_without_waiting(plant, 4)
+            await plant.do("acknowledge_alarm", id="watchdog", comment="Grüße")
+            await plant.do("reset_plant")
+            await plant.do("start_recipe", steps=[{"target": 650, "rate": 20, "soak": 1}])
+            await plant.step(20)
+            await plant.keeper.store_all()
+            await plant.do("restore_snapshot", id=1)
+            await plant.step(20)
+        return whole_run(plant)
+
+    folder = tmp_path_factory.mktemp("eventful")
+    expected = asyncio.run(run())
+    (path,) = (folder / "tapes").iterdir()
+    return path.read_bytes(), expected
+
+
+def put(folder, data):
+    (folder / "tapes").mkdir(exist_ok=True)
+    (folder / "tapes" / "a.recording").write_bytes(data)
+
+
+def test_a_replay_gives_the_same_bytes(tmp_path, eventful, capsys):
+    data, expected = eventful
+    put(tmp_path, data)
+    assert replayed(tmp_path, plot=tmp_path / "out.html") == expected
+    summary = "Reproduced exactly. Steps: 97. Commands: 5. Resets and restores: 2.\n"
+    assert capsys.readouterr().err == summary
+    assert "T1" in (tmp_path / "out.html").read_text()
+    assert set(replayed(tmp_path, sample=1).splitlines()) < set(expected.splitlines())
+
+
+@pytest.mark.parametrize("cut", [1, 300, 2000])
+def test_a_recording_that_was_cut_off_replays_up_to_there(tmp_path, eventful, capsys, cut):
+    data, expected = eventful
+    put(tmp_path, data[:-cut])
+    text = replayed(tmp_path)
+    assert expected.startswith(text) and 50 < text.count("\n") < expected.count("\n")
+    assert "breaks off" in capsys.readouterr().err
+
+
+def lengthen_second_frame(data):
+    first = data.index(b"\n") + 1
+    second = first + LENGTH.size + LENGTH.unpack_from(data, first)[0]
+    return data[:second] + LENGTH.pack(2**24) + data[second + LENGTH.size :]
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        (lambda data: b"time,T1\n0,600\n", "not a softplant recording"),
+        (lambda data: b"", "not a softplant recording"),
+        (lambda data: data[: data.index(b"\n") + 9], "ends before its first step"),
+        (lambda data: data[:-900] + b"junk" + data[-896:], r"damaged after \d+ steps"),
+        (lengthen_second_frame, "damaged after 0 steps"),
+        (lambda data: data.replace(b'"version": 1', b'"version": 2', 1), "format version 2"),
+        (lambda data: data.replace(b'"plant": "rtp"', b'"plant": "rtq"', 1), "did you mean 'rtp'"),
+    ],
+)
+def test_a_bad_recording_is_refused(tmp_path, eventful, change, reason):
+    put(tmp_path, change(eventful[0]))
+    with pytest.raises(Refused, match=reason):
+        replayed(tmp_path)
+    assert not (tmp_path / "out.csv").exists()
+
+
+def test_a_folder_of_several_names_them(tmp_path):
+    put(tmp_path, b"")
+    (tmp_path / "tapes" / "b.recording").touch()
+    with pytest.raises(Refused, match=r"2 recordings.*a\.recording.*b\.recording"):
+        replayed(tmp_path)
+
+
+async def test_a_users_plant_is_found_beside_the_recording_and_a_change_to_it_is_noticed(tmp_path):
+    source = shutil.copy(EXAMPLES / "tank.py", tmp_path / "tank.py")
+    async with stored(tmp_path, {"plant": "tank.py:Tank"}, record=tmp_path / "tapes") as plant:
+        await plant.step(10)
+    code = source.read_text()
+    source.rename(tmp_path / "tapes" / "tank.py")
+    assert replayed(tmp_path) == whole_run(plant)
+
+    shutil.copytree(tmp_path / "tapes", tmp_path / "other" / "tapes")
+    slower = (
+        "\nexact = Tank.advance\nTank.advance = lambda self, u, dt: exact(self, u, dt * 0.999)\n"
+    )
+    (tmp_path / "other" / "tapes" / "tank.py").write_text(code + slower)
+    with pytest.raises(SystemExit, match="not reproduced: its values differ at"):
+        replayed(tmp_path / "other")
+
+
+async def test_a_fit_that_was_late_is_as_late_again(tmp_path):
+    config = {"controller": "none"}
+    async with stored(tmp_path, config, record=tmp_path / "tapes") as plant:
+        gate, worker = threading.Event(), ThreadPoolExecutor(1)
+        worker.submit(gate.wait, 120)
+        plant.runner.executor.inner = worker
+        await plant.do("start_pulse_test", iterations=2)
+        job = plant.runner.engine.pulse_tests.job
+        while job.due is None or plant["scan"] < job.due + 17:
+            assert plant["pulse_test"]["state"] == "running"
+            await plant.step(1)
+        gate.set()
+        await asyncio.wrap_future(worker.submit(int))
+        while plant["pulse_test"]["phase"] != "pulsing":  # when it starts depends on that fit
+            assert plant["pulse_test"]["state"] == "running"
+            await plant.step(1)
+        await plant.step(20)
+    assert replayed(tmp_path) == whole_run(plant)
+
+
+async def test_a_recording_goes_on_after_a_full_disk(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(trouble, "QUIET", 0.0)
+    async with stored(tmp_path, record=tmp_path / "tapes") as plant:
+        await plant.step(10)
+        await plant.keeper.store_all()
+        with full_disk():
+            await plant.step(10)
+            await plant.keeper.store_all()
+        await plant.keeper.store_all()
+        await plant.step(10)
+    lines = whole_run(plant).splitlines()
+    assert replayed(tmp_path).splitlines() == lines[:11] + lines[21:]
+    assert "Some steps are missing" in capsys.readouterr().err
+
+
+def test_a_live_run_that_was_killed_replays_as_its_history(tmp_path):
+    """The history was written by the live server, with no part in the recording."""
+    with LiveSite(tmp_path, "rtp", "--speed", 10, "--record", "tapes") as site:
+        site.write("rtp", "TIC.sp", 640)
+        controller = site.child("controller")
+        controller.suspend()
+        late = site.value("rtp", "scan.overruns")
+        until(lambda: site.value("rtp", "scan.overruns") > late + 5)
+        controller.resume()
+        site.call("POST", "rtp/faults", {"tag": "P2", "kind": "blocked"})
+        since = site.value("rtp", "time")
+        until(lambda: site.value("rtp", "time") > since + 3)
+        site.call("PUT", "rtp/clock", {"paused": True})
+        history = site.call("GET", "rtp/history?tags=T1,P1,fault")
+        (path,) = (tmp_path / "tapes").iterdir()
+        until(lambda: replay_has(path, history["time"][-1]))
+        site.child("server").kill()
+
+    done = softplant("replay", path)
+    assert done.returncode == 0 and re.search(r"exactly.*Commands: 2.*\n.*breaks off", done.stderr)
+    rows = {float(row["time"]): row for row in csv.DictReader(io.StringIO(done.stdout))}
+    for tag, kind in (("T1", float), ("P1", float), ("fault", str)):
+        assert [kind(rows[time][tag]) for time in history["time"]] == history["values"][tag]
+    assert history["values"]["fault"][-1] == "P2:blocked"
+
+
+def replay_has(path, time):
+    replay(path, path.parent.parent / "so-far.csv")
+    return f"\n{time}," in (path.parent.parent / "so-far.csv").read_text()

@@ -1,0 +1,8 @@
+from benchmarks.soak import KINDS, soak
+
+
+def test_a_short_soak(tmp_path):
+    found = soak(tmp_path, ["rtp"], clients=3, kills=3)
+    assert sorted(found.recoveries) == sorted(KINDS)
+    assert found.acknowledged >= 8
+    assert (found.lost, found.out_of_range) == (0, [])
