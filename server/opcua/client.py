@@ -17,7 +17,7 @@ from server.opcua import names, wire
 from server.opcua.client_session import TIMEOUT, keep_session, open_session
 from server.opcua.credentials import Credentials, service_credentials
 from server.opcua.limits import MAX_PENDING_REQUESTS, MAX_REQUEST_BYTES
-from server.opcua.refusals import kind_of
+from server.opcua.refusals import Fault, kind_of
 from server.opcua.upstream import send_encoded, stop_publishing
 
 __all__ = ["Connection", "Credentials", "Refused", "reconnecting", "service_credentials"]
@@ -143,7 +143,7 @@ class Connection:
         if fault := wire.service_result(response.read(wire.RESPONSE_HEADER_SIZE)):
             if fault in (Status.BadSessionIdInvalid, Status.BadSecureChannelIdInvalid):
                 raise self._down()
-            raise Refused(kind_of(fault), ua.StatusCode(fault).doc)
+            raise Refused(kind_of(fault), Fault(fault).reason)
         response.skip(4)  # the number of results
         return Primitives.UInt32.unpack(response), response
 
@@ -191,7 +191,7 @@ _AT_ONCE = ua.CreateSubscriptionParameters(
 
 
 def _image_item(plant: str) -> ua.MonitoredItemCreateRequest:
-    image = ua.NodeId(names.part(plant, "image"), names.NAMESPACE)
+    image = ua.NodeId(ua.String(names.part(plant, "image")), ua.Int16(names.NAMESPACE))
     return ua.MonitoredItemCreateRequest(
         ua.ReadValueId(image, ua.AttributeIds.Value),
         ua.MonitoringMode.Reporting,
@@ -204,4 +204,4 @@ def _check(status: int, diagnostics: Buffer) -> None:
     if status >> 31:
         diagnostics.skip(4)
         reason = struct_from_binary(ua.DiagnosticInfo, diagnostics).AdditionalInfo
-        raise Refused(kind_of(status), reason or ua.StatusCode(status).doc)
+        raise Refused(kind_of(status), Fault(status, reason or "").reason)

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from typing import Any
 
 from asyncua import Client, ua
 from asyncua.crypto import uacrypto
@@ -10,10 +11,13 @@ from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
 from server.opcua.credentials import Credentials
 from server.opcua.names import SERVICE_URI, SERVICE_USER
+from server.opcua.upstream import use_quick_connection
 
 TIMEOUT = 10.0
 """Seconds after which a server that does not answer a ping or a handshake counts as lost."""
 PING_INTERVAL = 2.0
+PINGS_PER_KEY = 600
+"""A channel's keys last an hour, and are renewed after a third of that."""
 
 # Every failure reaches the caller as an exception; asyncua would also log it, at each retry.
 logging.getLogger("asyncua.client.ua_client.UASocketProtocol").disabled = True
@@ -49,7 +53,7 @@ async def keep_session(client: Client) -> None:
     """Ping the server and renew the channel's keys, until one of them fails."""
     state = client.get_node(ua.ObjectIds.Server_ServerStatus_State)
     while True:
-        for _ in range(int(0.5 * client.secure_channel_timeout / 1000 / PING_INTERVAL)):
+        for _ in range(PINGS_PER_KEY):
             await asyncio.sleep(PING_INTERVAL)
             await state.read_value()
         await client.open_secure_channel(renew=True)
@@ -58,10 +62,10 @@ async def keep_session(client: Client) -> None:
 
 async def _open_channel(client: Client) -> None:
     await client.connect_socket()
-    # A socket that was closed a moment ago must not report its loss as this one's.
-    assert client.uaclient.protocol is not None
-    client.uaclient.protocol.on_connection_lost = None
-    client.uaclient.protocol.pre_request_hook = None
+    protocol = client.uaclient.protocol
+    assert protocol is not None
+    use_quick_connection(protocol)
+    protocol.on_connection_lost = protocol.pre_request_hook = None  # These serve `Client.connect`.
     await client.send_hello()
     await client.open_secure_channel()
 
@@ -78,10 +82,11 @@ async def _may_stay_unsecured(client: Client) -> bool:
 
 
 def _secure(client: Client, credentials: Credentials, server_certificate: bytes) -> None:
-    client.security_policy = SecurityPolicyBasic256Sha256(
+    policy: Any = SecurityPolicyBasic256Sha256(
         server_certificate,
         uacrypto.x509_from_der(credentials.certificate.read_bytes()),
         load_pem_private_key(credentials.private_key.read_bytes(), None),
         ua.MessageSecurityMode.SignAndEncrypt,
     )
-    client.uaclient.set_security(client.security_policy)
+    client.security_policy = policy
+    client.uaclient.set_security(policy)

@@ -37,7 +37,7 @@ class Fault(Exception):
 
     @property
     def reason(self) -> str:
-        return self._reason or ua.StatusCode(self.status).doc
+        return self._reason or ua.StatusCode(ua.UInt32(self.status)).doc
 
 
 def as_fault(error: Fault | Refused) -> Fault:

@@ -1,12 +1,78 @@
 """Every override of asyncua's internals, each with what is wrong upstream."""
 
 import asyncio
+import struct
 from typing import Any
 
 from asyncua import Client, ua
 from asyncua.client.ua_client import UASocketProtocol
+from asyncua.common.connection import SecureConnection
 from asyncua.common.utils import Buffer
+from asyncua.crypto.security_policies import SecurityPolicyNone
 from asyncua.ua import ua_binary
+
+_PLAIN_CHUNK = struct.Struct("<4sIIIII")  # kind, size, channel, token, sequence number, request
+_PLAIN_NUMBERS = struct.Struct("<III")  # the last three
+
+
+class _PlainMessage(ua.Message):
+    def __init__(self, request_id: int, body: bytes) -> None:
+        self._request_id, self._body = request_id, body
+
+    def request_id(self) -> int:
+        return self._request_id
+
+    def body(self) -> Buffer:
+        return Buffer(self._body)
+
+
+class QuickConnection(SecureConnection):
+    """Upstream builds a dozen objects to frame a message, a third of a lock-step exchange's cost.
+
+    One chunk on an unsecured channel is framed here. Anything else, or amiss, goes upstream.
+    """
+
+    def message_to_binary(
+        self, message: bytes, message_type: Any = ua.MessageType.SecureMessage, request_id: int = 0
+    ) -> bytes:
+        size, sequence = _PLAIN_CHUNK.size + len(message), self._sequence_number + 1
+        if (
+            not self._is_plain(message_type)
+            or size > self._limits.max_send_buffer
+            or sequence >> 32
+        ):
+            return super().message_to_binary(message, message_type, request_id)
+        self._sequence_number, token = sequence, self.security_token
+        numbers = token.ChannelId, token.TokenId, sequence, request_id
+        return _PLAIN_CHUNK.pack(b"MSGF", size, *numbers) + message
+
+    def receive_from_header_and_body(self, header: Any, body: Buffer) -> Any:
+        if (
+            self._is_plain(header.MessageType)
+            and header.ChunkType == b"F"
+            and not self._incoming_parts
+        ):
+            data = body.copy().read(header.body_size)
+            token_id, sequence, request_id = _PLAIN_NUMBERS.unpack_from(data)
+            expected = (
+                self.security_token.ChannelId,
+                self.security_token.TokenId,
+                self._peer_sequence_number,
+            )
+            if (header.ChannelId, token_id, sequence - 1) == expected:
+                self._peer_sequence_number = sequence
+                body.skip(header.body_size)
+                return _PlainMessage(request_id, data[_PLAIN_NUMBERS.size :])
+        return super().receive_from_header_and_body(header, body)
+
+    def _is_plain(self, message_type: Any) -> bool:
+        return message_type == b"MSG" and isinstance(self.security_policy, SecurityPolicyNone)
+
+
+def use_quick_connection(protocol: UASocketProtocol) -> None:
+    """For a client that has connected its socket and sent nothing yet."""
+    stock = protocol._connection
+    protocol._connection = QuickConnection(stock.security_policy, stock._limits)
 
 
 def send_encoded(protocol: UASocketProtocol, request: bytes) -> "asyncio.Future[Buffer]":
@@ -29,9 +95,11 @@ class StrictBuffer(Buffer):
     """Upstream reads a negative length by going backwards, so decoding can run for ever."""
 
     def read(self, size: int) -> bytes:
-        if size < 0:
-            raise ua.UaError("A length is negative.")
-        return super().read(size)
+        if not 0 <= size <= self._size:
+            raise ua.UaError("A length is negative, or runs past the end of the message.")
+        start = self._cur_pos
+        self._cur_pos, self._size = start + size, self._size - size
+        return self._data[start : start + size]
 
     def copy(self, size: int = -1) -> "StrictBuffer":
         size = self._size if size == -1 else min(size, self._size)

@@ -85,6 +85,22 @@ async def test_a_lost_link_fails_what_waits_and_what_follows(rig, connection, ca
     assert not caplog.records
 
 
+@pytest.mark.parametrize("encrypted_only", [False, True])
+async def test_commands_go_on_while_the_keys_are_renewed(state_dir, monkeypatch, encrypted_only):
+    monkeypatch.setattr(client_session, "PING_INTERVAL", 0.01)
+    monkeypatch.setattr(client_session, "PINGS_PER_KEY", 1)
+    async with serving(state_dir, encrypted_only=encrypted_only) as rig:
+        connection = Connection(rig.server.url, service_credentials(state_dir))
+        async with connection:
+
+            def token():
+                return connection._protocol._connection.security_token.TokenId
+
+            first = token()
+            while token() < first + 10:
+                await asyncio.gather(*(connection.command("echo", "get_clock") for _ in range(5)))
+
+
 async def test_a_server_that_stops_answering_counts_as_lost(rig, monkeypatch):
     monkeypatch.setattr(client_session, "PING_INTERVAL", 0.01)
     async with Connection(rig.server.url) as connection:

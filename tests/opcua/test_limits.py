@@ -7,6 +7,8 @@ import time
 
 import pytest
 from asyncua import ua
+from asyncua.common.connection import MessageChunk, SecureConnection, TransportLimits
+from asyncua.crypto.security_policies import SecurityPolicyNone
 from asyncua.ua import ObjectIds as Id
 from asyncua.ua import uaerrors as errors
 from asyncua.ua.ua_binary import nodeid_to_binary, uatcp_to_binary
@@ -14,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from server.opcua import limits, wire
-from server.opcua.upstream import send_encoded
+from server.opcua.upstream import QuickConnection, send_encoded
 from tests.opcua.rig import Subscription, ask, names, tag, until
 
 HELLO = uatcp_to_binary(ua.MessageType.Hello, ua.Hello())
@@ -130,6 +132,27 @@ async def test_a_connection_without_a_session_is_closed(rig, client):
 )
 async def test_what_is_not_opc_ua_gets_an_error_and_no_more(rig, data, expected):
     assert await last_words(rig, data) == expected
+
+
+async def test_a_repeated_sequence_number_closes_the_connection(rig):
+    client = await rig.channel()
+    await client.get_endpoints()
+    client.uaclient.protocol._connection._sequence_number -= 1
+    with pytest.raises((ua.UaStatusCodeError, ConnectionError)):
+        await client.get_endpoints()
+    await until(lambda: not rig.server.dispatcher.channels)
+
+
+@pytest.mark.parametrize("size", [1, 8168, 8169])
+def test_quick_framing_gives_the_stock_bytes_and_builds_no_chunk_objects(size, monkeypatch):
+    stock, quick = (
+        kind(SecurityPolicyNone(), TransportLimits(8192, 8192))
+        for kind in (SecureConnection, QuickConnection)
+    )
+    expected = stock.message_to_binary(bytes(size), request_id=7)
+    if len(expected) <= 8192:
+        monkeypatch.delattr(MessageChunk, "message_to_chunks")
+    assert quick.message_to_binary(bytes(size), request_id=7) == expected
 
 
 async def test_a_request_that_is_too_large_is_refused(rig):

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any, Protocol, cast
 
 from asyncua import ua
-from asyncua.common.connection import SecureConnection, TransportLimits
+from asyncua.common.connection import TransportLimits
 from asyncua.crypto.security_policies import SecurityPolicy, SecurityPolicyNone
 from asyncua.ua import StatusCodes as Status
 from asyncua.ua.ua_binary import (
@@ -18,18 +18,19 @@ from asyncua.ua.ua_binary import (
     header_from_binary,
     struct_from_binary,
     struct_to_binary,
-    uatcp_to_binary,
 )
 
-from server.opcua import limits
+from server.opcua import limits, wire
 from server.opcua.link.endpoints import Endpoints
 from server.opcua.link.request import SLICE, Request
 from server.opcua.refusals import Fault
-from server.opcua.upstream import StrictBuffer
+from server.opcua.upstream import QuickConnection, StrictBuffer
 
 log = logging.getLogger(__name__)
 
 CHUNK_BYTES = (8192, 65535)
+_CHUNK_OVERHEAD = 128  # bytes of headers, padding and signature, at most
+_MAX_CHUNKS = limits.MAX_REQUEST_BYTES // (CHUNK_BYTES[0] - _CHUNK_OVERHEAD) + 1
 KEY_LIFETIME_MS = (1_000, 3_600_000)
 
 
@@ -54,7 +55,7 @@ class Channel(asyncio.Protocol):
         self._limits = TransportLimits(
             CHUNK_BYTES[1], CHUNK_BYTES[1], _MAX_CHUNKS, limits.MAX_REQUEST_BYTES
         )
-        self._secure = SecureConnection(SecurityPolicyNone(), self._limits)
+        self._secure = QuickConnection(SecurityPolicyNone(), self._limits)
         self._secure.set_policy_factories(host.endpoints.policies)
         self._keys_expire = float("inf")
         self._stalled_at: float | None = None
@@ -168,7 +169,7 @@ class Channel(asyncio.Protocol):
     def _next_chunk(self) -> bytes | None:
         if len(self._received) < 8:
             return None
-        if self._received[:3] not in ((b"MSG", b"OPN", b"CLO") if self._greeted else (b"HEL",)):
+        if not self._received.startswith((b"MSG", b"OPN", b"CLO") if self._greeted else b"HEL"):
             raise Fault(Status.BadTcpMessageTypeInvalid, "This port speaks OPC UA (opc.tcp).")
         size = int.from_bytes(self._received[4:8], "little")
         if not 12 <= size <= self._limits.max_recv_buffer:
@@ -206,8 +207,8 @@ class Channel(asyncio.Protocol):
         in_chunks = hello.MaxChunkCount * (send - _CHUNK_OVERHEAD)
         self.max_response = min(filter(None, (self.max_response, hello.MaxMessageSize, in_chunks)))
         self._greeted = True
-        acknowledge = ua.Acknowledge(0, receive, send, limits.MAX_REQUEST_BYTES, _MAX_CHUNKS)
-        self._transport.write(uatcp_to_binary(_ACKNOWLEDGE, acknowledge))
+        granted = 0, receive, send, limits.MAX_REQUEST_BYTES, _MAX_CHUNKS
+        self._write_plain(b"ACKF", b"".join(map(wire.uint32, granted)))
 
     def _open(self, message: ua.Message) -> None:
         request = struct_from_binary(
@@ -234,13 +235,9 @@ class Channel(asyncio.Protocol):
         self.send(message.request_id(), struct_to_binary(response), ua.MessageType.SecureOpen)
 
     def _refuse(self, fault: Fault) -> None:
-        error = ua.ErrorMessage(ua.StatusCode(fault.status), fault.reason)
-        self._transport.write(uatcp_to_binary(_ERROR, error))
+        self._write_plain(b"ERRF", wire.uint32(fault.status) + wire.string(fault.reason))
         self.closed = True
         self._transport.close()
 
-
-_CHUNK_OVERHEAD = 128  # bytes of headers, padding and signature, at most
-_MAX_CHUNKS = limits.MAX_REQUEST_BYTES // (CHUNK_BYTES[0] - _CHUNK_OVERHEAD) + 1
-_ACKNOWLEDGE: Any = ua.MessageType.Acknowledge
-_ERROR: Any = ua.MessageType.Error
+    def _write_plain(self, kind: bytes, body: bytes) -> None:
+        self._transport.write(kind + wire.uint32(8 + len(body)) + body)

@@ -1,6 +1,7 @@
 """One service request: decoding it, working through its operations and answering it."""
 
 import asyncio
+import re
 import struct
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
@@ -24,7 +25,9 @@ T = TypeVar("T")
 
 SLICE = 0.0005
 """Seconds that a long request may work before the plants get a turn."""
-_HEADER = struct.Struct("<qII")
+# A request header with one of our tokens, and with no audit entry and no additional header.
+_USUAL_HEADER = re.compile(rb"\x01\0..\x05\0\0\x20\0{3}.{48}\xff{4}.{4}\0{3}", re.DOTALL)
+_USUAL_FIELDS = struct.Struct("<2xH7x32s8xII4xI")
 _OPERATION_DIAGNOSTICS = 0x3E0
 
 
@@ -38,15 +41,17 @@ class Request:
         self.channel = channel
         self.size = len(message)
         self.number = number
-        self._body = body = StrictBuffer(message)
-        self.service = ua_binary.nodeid_from_binary(body).Identifier
-        self.token = ua_binary.nodeid_from_binary(body).Identifier
-        _, self.handle, diagnostics = _HEADER.unpack(body.read(_HEADER.size))
+        if usual := _USUAL_HEADER.match(message):
+            self._body = StrictBuffer(message, usual.end())
+            service, token, handle, diagnostics, timeout = _USUAL_FIELDS.unpack_from(message)
+        else:
+            self._body = StrictBuffer(message)
+            service, header = self.take(ua.NodeId).Identifier, self.take(ua.RequestHeader)
+            token, handle = header.AuthenticationToken.Identifier, header.RequestHandle
+            diagnostics, timeout = header.ReturnDiagnostics, header.TimeoutHint
+        self.service, self.token, self.handle = service, token, handle
         self._wants_reasons = diagnostics & _OPERATION_DIAGNOSTICS
-        ua_binary.Primitives.String.unpack(body)
-        timeout = ua_binary.Primitives.UInt32.unpack(body)
         self.deadline = time.monotonic() + timeout / 1000 if timeout else float("inf")
-        ua_binary.extensionobject_from_binary(body)
 
     def take(self, kind: Any) -> Any:
         """The next field, which is of an asyncua type."""

@@ -67,7 +67,7 @@ class Browsing:
             and self._space[reference.target].node_class & classes
         ]
 
-    def _kinds(self, kind: ua.NodeId, subtypes: bool) -> frozenset[Key]:
+    def _kinds(self, kind: ua.NodeId, subtypes: ua.Boolean) -> frozenset[Key]:
         every = self._space.family(ua.ObjectIds.References)
         if kind.is_null():
             return every
@@ -119,6 +119,6 @@ class Browsing:
         targets = (
             self._space[r.target]
             for r in node.references
-            if r.kind in kinds and r.forward != step.IsInverse
+            if r.kind in kinds and r.forward != bool(step.IsInverse)
         )
         return [target for target in targets if (target.namespace, target.name) == name]

@@ -17,7 +17,7 @@ from asyncua import ua
 from asyncua.ua import AttributeIds as Attribute
 from asyncua.ua.ua_binary import variant_to_binary
 
-from server.opcua.space.nodes import Node, Reference
+from server.opcua.space.nodes import Node, Reference, node_id
 
 FORMAT = 1
 
@@ -68,7 +68,7 @@ class _Collector:
                 _attributes(item.NodeAttributes),
             )
             self._link(item.ParentNodeId, item.ReferenceTypeId, new)
-            self._link(new, ua.NodeId(ua.ObjectIds.HasTypeDefinition), item.TypeDefinition)
+            self._link(new, node_id(ua.ObjectIds.HasTypeDefinition), item.TypeDefinition)
 
     def add_references(self, items: list[ua.AddReferencesItem]) -> None:
         for item in items:

@@ -55,7 +55,7 @@ class EventFilter:
         self._fields = [self._field(clause) for clause in clauses]
         self._elements = [self._element(elements, index) for index in range(len(elements))]
         statuses = [
-            ua.StatusCode(Status.Good if kinds else Status.BadTypeDefinitionInvalid)
+            ua.StatusCode(ua.UInt32(Status.Good if kinds else Status.BadTypeDefinitionInvalid))
             for kinds, _ in self._fields
         ]
         self.result = extensionobject_to_binary(ua.EventFilterResult(statuses))
