@@ -61,7 +61,11 @@ export function chart(name, figure, { setup = () => 0, data = () => 0, zoomed } 
     if (!element.isConnected) return;
     if (!Plotly) return fetchPlotly();
     const { clientWidth: width, clientHeight: height } = element;
-    const now = { setup: JSON.stringify([setup(), width, height, isDark()]), data: data(), at: performance.now() };
+    const now = {
+      setup: JSON.stringify([setup(), width, height, isDark()]),
+      data: data(),
+      at: performance.now(),
+    };
     const due = now.data !== drawn.data && now.at - drawn.at > LEAST_PAUSE;
     if (!width || (now.setup === drawn.setup && (!due || element.matches(":active")))) return;
     const { data: traces, layout } = figure();
@@ -73,13 +77,19 @@ export function chart(name, figure, { setup = () => 0, data = () => 0, zoomed } 
 
 function baseLayout() {
   return {
-    margin: { l: 54, r: 12, t: 8, b: 38 },
+    margin: { l: 40, r: 8, t: 6, b: 36 },
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: colour("well"),
     font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: colour("muted") },
+    separators: ".",
     showlegend: false,
     hovermode: "x unified",
-    hoverlabel: { bgcolor: colour("raised"), bordercolor: colour("edge"), font: { color: colour("text") }, namelength: -1 },
+    hoverlabel: {
+      bgcolor: colour("raised"),
+      bordercolor: colour("edge"),
+      font: { color: colour("text") },
+      namelength: -1,
+    },
   };
 }
 
@@ -91,7 +101,14 @@ function baseLayout() {
 export function axis(label, unit, more = {}) {
   const text = escaped([label, unitText(unit)].filter(Boolean).join(", "));
   const look = { gridcolor: colour("line"), zeroline: false, automargin: true, fixedrange: true };
-  return { title: { text, standoff: 8, font: { size: 11 } }, exponentformat: "e", hoverformat: ".5~g", ...look, ...more };
+  return {
+    title: { text, standoff: 6, font: { size: 11 } },
+    exponentformat: "none",
+    ticklabelstandoff: 4,
+    hoverformat: ".5~g",
+    ...look,
+    ...more,
+  };
 }
 
 /**
@@ -101,7 +118,11 @@ export function axis(label, unit, more = {}) {
  * @param {object} [more] Plotly's attributes of a trace
  */
 export function line({ label, pen, dash }, x, y, more = {}) {
-  const stroke = { color: penColour(pen), width: dash ? 1.4 : 1.7, dash: dash ? "5px,4px" : "solid" };
+  const stroke = {
+    color: penColour(pen),
+    width: dash ? 1.4 : 1.7,
+    dash: dash ? "5px,4px" : "solid",
+  };
   return { name: escaped(label), x, y, mode: "lines", line: stroke, ...more };
 }
 

@@ -32,7 +32,11 @@ export function profileCard(plant, plots) {
 function profile(plant, title, names) {
   const first = plant.tags[names[0]];
   const { label, unit, low, high } = first.axis ?? { label: "Entry", unit: "", low: 0, high: 1 };
-  const keys = names.map((name, pen) => ({ label: name.replaceAll("_", " "), pen, dash: name.startsWith("steady") }));
+  const keys = names.map((name, pen) => ({
+    label: name.replaceAll("_", " "),
+    pen,
+    dash: name.startsWith("steady"),
+  }));
   const distribution = names[0].endsWith("distribution");
   const figure = () => ({
     data: names.map((name, n) => {
@@ -42,7 +46,10 @@ function profile(plant, title, names) {
     }),
     layout: {
       xaxis: axis(label, unit, { range: [low, high] }),
-      yaxis: axis("", first.unit, distribution ? { rangemode: "nonnegative" } : {}),
+      yaxis: axis("", first.unit, {
+        rangemode: distribution ? "nonnegative" : "normal",
+        exponentformat: "e",
+      }),
     },
   });
   return [names.length > 1 && legend(keys), chart(title, figure, { data: () => plant.time })];

@@ -87,7 +87,9 @@ export class Series {
     return Object.entries(this.changes).flatMap(([name, changes]) =>
       changes.slice(1).map(([time, value], before) => {
         const fault = name === "fault";
-        const text = fault ? faultChange(changes[before][1], value) : `${name.slice(0, -5)} ${value}`;
+        const text = fault
+          ? faultChange(changes[before][1], value)
+          : `${name.slice(0, -5)} ${value}`;
         return { time, text, fault };
       }),
     );
@@ -109,7 +111,9 @@ export class Series {
       (history.values[name] ?? []).map((value) => (value === null ? null : Number(value)));
     this.time = history.time;
     this.values = Object.fromEntries(this.names.map((name) => [name, numbers(name)]));
-    this.changes = Object.fromEntries(this.marked.map((name) => [name, history.changes[name] ?? []]));
+    this.changes = Object.fromEntries(
+      this.marked.map((name) => [name, history.changes[name] ?? []]),
+    );
     this.problem = problem;
     this.loads += 1;
     refresh();

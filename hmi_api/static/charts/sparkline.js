@@ -11,7 +11,7 @@ import { extent } from "./trend.js";
  */
 export function sparkline(series, name) {
   const path = () => {
-    const [[start, end], [low, high]] = [series.range, extent(series, [name])];
+    const [[start, end], [low, high]] = [series.range, extent(series, [name], 0.08)];
     const points = (series.values[name] ?? []).map((value, n, values) => {
       if (value === null) return "";
       const x = (100 * (series.time[n] - start)) / (end - start);

@@ -11,7 +11,7 @@ import { windowsOf } from "./series.js";
 /** @import { Loop } from "../core/types.js" */
 /** @import { Series } from "./series.js" */
 
-const LEAST_SPAN = 0.01; // of a tag's range, so that noise does not fill the strip
+const LEAST_SPAN = 0.02; // of a tag's range, so that noise does not fill the strip
 const MOST_MARKS = 30;
 
 /**
@@ -20,7 +20,8 @@ const MOST_MARKS = 30;
  * @param {Loop | undefined} loop
  */
 export function loopTags(plant, loop) {
-  if (!loop) return plant.names((tag) => ["measurement", "actuator"].includes(tag.role)).slice(0, 6);
+  if (!loop)
+    return plant.names((tag) => ["measurement", "actuator"].includes(tag.role)).slice(0, 6);
   const targets = loop.measurements.flatMap((name) => plant.target(name) ?? []);
   return [...new Set([...loop.measurements, ...targets, ...loop.actuators])];
 }
@@ -40,7 +41,11 @@ export function trend(series) {
   const element = h(
     "div",
     { class: "plot" },
-    region(h("div"), () => series.names, () => legend(keysOf(series))),
+    region(
+      h("div"),
+      () => series.names,
+      () => legend(keysOf(series)),
+    ),
     chart(`Trend of ${plant.name}`, () => figure(series), { setup, data, zoomed }),
     h("p", { class: "note", hidden: () => !series.problem }, () => series.problem),
   );
@@ -61,7 +66,37 @@ export function trendControls(series) {
     windowsOf(series.plant).all.map((span) => [span, `Last ${durationText(span)}`]),
   );
   spans.value = String(series.span);
-  return [h("button", { class: "primary", hidden: () => !series.zoom, onclick: follow }, "Back to live"), spans];
+  return [
+    h("button", { class: "primary", hidden: () => !series.zoom, onclick: follow }, "Back to live"),
+    spans,
+  ];
+}
+
+/**
+ * Zooming and panning without a mouse.
+ * @param {Series} series
+ */
+export function zoomButtons(series) {
+  /** @type {(label: string, sign: string, shift: number, scale: number) => Element} */
+  const mover = (label, sign, shift, scale) => {
+    const onclick = () => {
+      const [start, end] = series.range;
+      const width = (end - start) * scale;
+      const from = (start + end - width) / 2 + shift * width;
+      const inside = Math.max(Math.min(from, series.plant.time - width), 0);
+      series.zoom = [inside, inside + width];
+      refresh();
+    };
+    return h("button", { "aria-label": label, title: label, onclick }, sign);
+  };
+  return h(
+    "div",
+    { class: "row tight" },
+    mover("Earlier", "‹", -0.5, 1),
+    mover("Zoom out", "−", 0, 2),
+    mover("Zoom in", "+", 0, 0.5),
+    mover("Later", "›", 0.5, 1),
+  );
 }
 
 /** @param {Series} series */
@@ -82,7 +117,8 @@ function keysOf({ plant, names }) {
 }
 
 /**
- * The tags that share each strip: those of one unit, with outputs apart from the rest.
+ * The tags that share each strip: those of one unit, with outputs apart from the rest. Tags with no
+ * unit go by the size of their range, and a setpoint goes with its measurement.
  * @param {Plant} plant
  * @param {string[]} names
  */
@@ -90,9 +126,10 @@ function stripsOf(plant, names) {
   /** @type {Map<string, string[]>} */
   const strips = new Map();
   for (const name of names) {
-    const { unit, role, high } = plant.tags[name];
+    const [followed] = plant.names((_, other) => plant.target(other) === name);
+    const { unit, role, high } = plant.tags[followed ?? name];
     const output = role === "actuator" || name.endsWith(".actual");
-    const key = [unit || Math.ceil(Math.log10(high || 1) / 2), output].join();
+    const key = [unit || Math.round(Math.log10(high || 1)), output].join();
     strips.set(key, [...(strips.get(key) ?? []), name]);
   }
   return [...strips.values()];
@@ -104,14 +141,20 @@ function figure(series) {
   const [unit, seconds] = unitOf(series);
   const x = series.time.map((time) => time / seconds);
   const keys = keysOf(series).filter(({ label }) => values[label]);
-  const strips = stripsOf(plant, keys.map(({ label }) => label));
+  const strips = stripsOf(
+    plant,
+    keys.map(({ label }) => label),
+  );
   const suffix = (/** @type {number} */ strip) => (strip ? strip + 1 : "");
+  keys.sort((a, b) => Number(b.dash) - Number(a.dash)); // setpoints lie under their measurements
   const data = keys.map((key) => {
     const strip = strips.findIndex((names) => names.includes(key.label));
     return line(key, x, values[key.label], { yaxis: `y${suffix(strip)}` });
   });
   const yaxes = strips.map((names, strip) => {
-    const place = { domain: band(strip, strips.length), range: extent(series, names), nticks: 6 };
+    const range = extent(series, names);
+    const exponentformat = range[1] >= 1e6 ? "e" : "none";
+    const place = { domain: band(strip, strips.length), range, nticks: 5, exponentformat };
     return [`yaxis${suffix(strip)}`, axis("", plant.tags[names[0]].unit, place)];
   });
   const xaxis = axis("Simulated time", unit, {
@@ -119,7 +162,12 @@ function figure(series) {
     fixedrange: false,
     anchor: `y${suffix(Math.max(strips.length - 1, 0))}`,
   });
-  const layout = { xaxis, ...Object.fromEntries(yaxes), ...marks(series, seconds), hoversubplots: "axis" };
+  const layout = {
+    xaxis,
+    ...Object.fromEntries(yaxes),
+    ...marks(series, seconds),
+    hoversubplots: "axis",
+  };
   return { data, layout };
 }
 
@@ -128,13 +176,13 @@ function figure(series) {
  * @param {Series} series
  * @param {string[]} names
  */
-export function extent({ plant, values }, names) {
+export function extent({ plant, values }, names, leastSpan = LEAST_SPAN) {
   const all = names.flatMap((name) => values[name] ?? []).filter((value) => value !== null);
   const { low, high } = plant.tags[names[0]];
   if (!all.length) return [low, high];
   const least = all.reduce((a, b) => Math.min(a, b));
   const most = all.reduce((a, b) => Math.max(a, b));
-  const floor = high - low < 1e6 ? LEAST_SPAN * (high - low) : 0;
+  const floor = high - low < 1e6 ? leastSpan * (high - low) : 0;
   const half = 0.58 * Math.max(most - least, floor) || 1;
   return [(least + most) / 2 - half, (least + most) / 2 + half];
 }

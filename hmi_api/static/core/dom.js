@@ -54,7 +54,11 @@ export function refresh() {
   requestAnimationFrame(() => {
     scheduled = false;
     for (const element of document.querySelectorAll("[data-live]")) {
-      if (element.isConnected) updates.get(element)?.forEach((update) => update());
+      try {
+        if (element.isConnected) updates.get(element)?.forEach((update) => update());
+      } catch (error) {
+        reportError(error); // one broken display must not freeze the others
+      }
     }
   });
 }

@@ -57,30 +57,29 @@ export function withUnit(number, unit) {
 }
 
 /**
- * Simulated seconds as `2 d 03:04:05`.
+ * Simulated seconds as hours, minutes and seconds: `27:04:05`.
  * @param {number | null | undefined} seconds
  */
 export function clockText(seconds) {
   if (seconds == null || !Number.isFinite(seconds)) return MISSING;
   const whole = Math.floor(seconds + 1e-6);
-  const days = Math.floor(whole / 86400);
-  const time = new Date((whole % 86400) * 1000).toISOString().slice(11, 19);
-  return days ? `${days} d ${time}` : time;
+  const parts = [whole / 3600, (whole / 60) % 60, whole % 60];
+  return parts.map((part) => String(Math.floor(part)).padStart(2, "0")).join(":");
 }
 
 /**
- * The unit in which a span of time reads best, and the seconds in it.
+ * The largest unit of which a span of time holds `least`, and the seconds in that unit.
  * @param {number} seconds
  * @returns {[string, number]}
  */
-export function timeUnit(seconds) {
-  if (seconds >= 7200) return ["h", 3600];
-  return seconds > 300 ? ["min", 60] : ["s", 1];
+export function timeUnit(seconds, least = 5) {
+  if (seconds >= 3600 * least) return ["h", 3600];
+  return seconds >= 60 * least ? ["min", 60] : ["s", 1];
 }
 
 /** @param {number} seconds */
 export function durationText(seconds) {
-  const [unit, size] = timeUnit(seconds);
+  const [unit, size] = timeUnit(seconds, 1);
   return `${significant(seconds / size, 3)} ${unit}`;
 }
 

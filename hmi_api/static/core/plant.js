@@ -101,9 +101,13 @@ export class Plant {
     return this.frame.alarms.filter((alarm) => alarm.shelved_until === null);
   }
 
-  /** @param {string} name */
+  /**
+   * The most urgent alarm about a tag. That of the diagnosis is about each tag that it names.
+   * @param {string} name
+   */
   alarmOn(name) {
-    return this.alarms.find((alarm) => alarm.tag === name);
+    const diagnosed = () => `;${this.value("diagnosis")}`.includes(`;${name}:`);
+    return this.alarms.find(({ tag }) => tag === name || (tag === "diagnosis" && diagnosed()));
   }
 
   /** @param {Loop} loop */

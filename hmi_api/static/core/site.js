@@ -27,14 +27,16 @@ export function may(role) {
   return ROLES.indexOf(site.user.role) >= ROLES.indexOf(role);
 }
 
-/** The listed alarms of every plant: unacknowledged first, then by priority. */
-export function allAlarms() {
+/** Every plant's standing alarms, or its shelved ones: unacknowledged first, then by priority. */
+export function siteAlarms(shelved = false) {
   const alarms = site.plants.flatMap((plant) => plant.frame.alarms.map((a) => ({ ...a, plant })));
-  return alarms.sort(
-    (a, b) =>
-      Number(a.acknowledged) - Number(b.acknowledged) ||
-      PRIORITIES.indexOf(a.priority) - PRIORITIES.indexOf(b.priority),
-  );
+  return alarms
+    .filter((alarm) => (alarm.shelved_until !== null) === shelved)
+    .sort(
+      (a, b) =>
+        Number(a.acknowledged) - Number(b.acknowledged) ||
+        PRIORITIES.indexOf(a.priority) - PRIORITIES.indexOf(b.priority),
+    );
 }
 
 /**

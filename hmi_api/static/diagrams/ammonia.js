@@ -30,7 +30,7 @@ export function draw(plant) {
     s("rect", { class: "vessel", x: 222, y: AXIS - 44, width: 646, height: 88, rx: 34 }),
     pipe(`M236 ${AXIS}H854`, false),
     BEDS.map((bed) => [catalyst(plant, bed), bed > 1 && quench(plant, bed)]),
-    pipe(`M868 ${AXIS}H886V424H470V424H182V${AXIS + 28}`),
+    pipe(`M868 ${AXIS}H886V424H182V${AXIS + 28}`),
     exchanger(plant),
   );
 }
@@ -54,13 +54,14 @@ function exchanger(plant) {
   return [
     pipe(`M138 196H212V${AXIS - 3}`),
     valve(plant, "BV", 176, 196),
+    signal("M120 180h56"),
     readout(plant, "BV", 66, 180, "BV · bypass"),
     loopBadge(plant, "TIC1", 66, 219),
     s("rect", { class: "vessel", x: 124, y: AXIS - 26, width: 72, height: 52, rx: 10 }),
     s("path", { class: "ink", d: `M138 ${AXIS - 26}v26l8-12 10 24 10-24 10 24 8-12h12` }),
     pipe(`M196 ${AXIS}H222`, false),
     pipe(`M138 ${AXIS + 26}V424H14`),
-    label(24, 437, "Product", "start"),
+    label(32, 439, "Product", "start"),
     readout(plant, "TE", 66, 284, "TE · product"),
     readout(plant, "AT", 66, 334, "AT · NH₃"),
     readout(plant, "NH3", 66, 384, "NH₃ made"),

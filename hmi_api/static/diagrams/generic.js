@@ -13,14 +13,16 @@ export const key = (plant) => [...of(plant, "measurement"), ...of(plant, "actuat
 
 /** @param {Plant} plant */
 export const plots = (plant) =>
-  plant.names((tag) => tag.axis).map((name) => ({ title: plant.tags[name].description, tags: [name] }));
+  plant
+    .names((tag) => tag.axis)
+    .map((name) => ({ title: plant.tags[name].description, tags: [name] }));
 
 /** @param {Plant} plant */
 export function draw(plant) {
   const inputs = [...of(plant, "actuator"), ...of(plant, "disturbance")];
   const outputs = of(plant, "measurement");
   const block = Math.max(inputs.length, outputs.length, 0.6 * plant.loops.length + 1, 3) * PITCH;
-  const height = Math.max(block + 90, 340);
+  const height = block + 90;
   const [top, middle] = [(height - block) / 2, height / 2];
   /** @type {(n: number, count: number, pitch?: number) => number} */
   const row = (n, count, pitch = PITCH) => middle + (n - (count - 1) / 2) * pitch;
@@ -35,6 +37,7 @@ export function draw(plant) {
     plant.loops.map(({ name }, n) => loopBadge(plant, name, 450, row(n, plant.loops.length, 32))),
   );
   picture.setAttribute("viewBox", `0 0 900 ${height}`);
+  picture.classList.add("blocks");
   return picture;
 }
 
@@ -49,7 +52,12 @@ function port(plant, name, y, side) {
   return [
     pipe(side < 0 ? `M322 ${y}H368` : `M530 ${y}H576`),
     readout(plant, name, 450 + 182 * side, y, shortened(name, LONGEST_NAME)),
-    label(450 + 246 * side, y + 4, shortened(plant.tags[name].description, 31), side < 0 ? "end" : "start"),
+    label(
+      450 + 246 * side,
+      y + 4,
+      shortened(plant.tags[name].description, 31),
+      side < 0 ? "end" : "start",
+    ),
   ];
 }
 

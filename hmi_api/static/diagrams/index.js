@@ -13,7 +13,7 @@ import * as smb from "./smb.js";
 
 /**
  * @typedef {object} Diagram
- * @property {(plant: Plant) => Element} draw
+ * @property {(plant: Plant) => SVGSVGElement} draw
  * @property {(plant: Plant) => string[]} key the tags that the overview shows
  * @property {(plant: Plant) => {title: string, tags: string[]}[]} plots of array tags
  */

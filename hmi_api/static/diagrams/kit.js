@@ -81,12 +81,16 @@ export function readout(plant, name, x, y, caption = "") {
     s("text", { class: "name", x: 8, y: 14 }, caption || name),
     s(
       "text",
-      { x: 8, y: 32 },
+      { x: 8, y: 32, "font-size": () => fittingSize(plant.text(name), unit) },
       s("tspan", { class: "value" }, () => plant.text(name)),
-      s("tspan", { class: unit.length > 4 ? "unit long" : "unit", dx: 3 }, unit),
+      s("tspan", { class: "unit", dx: 3 }, unit),
     ),
     tag.high > tag.low && rangeBar(plant, name),
-    s("g", { transform: `translate(${WIDTH - 12} -8)` }, alarmShape(() => plant.alarmOn(name))),
+    s(
+      "g",
+      { transform: `translate(${WIDTH - 12} -8)` },
+      alarmShape(() => plant.alarmOn(name)),
+    ),
   );
 }
 
@@ -138,6 +142,16 @@ export function loopBadge(plant, loop, x, y) {
     s("text", { x: 11 - width / 2, y: 4 }, loop),
     s("text", { class: "mode", x: width / 2 - 10, y: 4 }, () => short[mode()]),
   );
+}
+
+/**
+ * The font size at which a value and its unit fit in a readout.
+ * @param {string} value
+ * @param {string} unit
+ */
+function fittingSize(value, unit) {
+  const ems = 0.62 * value.length + 0.4 * unit.length;
+  return Math.min(16, (WIDTH - 17) / ems).toFixed(1);
 }
 
 /**

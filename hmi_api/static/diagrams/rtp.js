@@ -10,7 +10,7 @@ const ZONE_WIDTH = 170;
 /** @param {number} zone */
 const centre = (zone) => 450 + (zone - 2) * ZONE_WIDTH;
 
-export const key = () => ["T1", "T2", "T3"];
+export const key = () => ["T1", "T2", "T3", "TIC.sp"];
 
 /** @param {Plant} plant */
 export function draw(plant) {

@@ -31,7 +31,7 @@ function crystals(amount, size) {
   const diamonds = Array.from({ length: Math.round(CRYSTALS * amount) }, (_, n) => {
     const x = 361 + 178 * ((0.3 + n * 0.7549) % 1);
     const y = 154 + 184 * ((0.6 + n * 0.5698) % 1);
-    const r = ((1.5 + 7 * size) * (0.55 + 0.45 * ((n * 0.618) % 1))).toFixed(1);
+    const r = ((3 + 9 * size) * (0.55 + 0.45 * ((n * 0.618) % 1))).toFixed(1);
     return `M${x.toFixed()} ${y.toFixed()}m0 -${r}l${r} ${r}l-${r} ${r}l-${r} -${r}z`;
   });
   return diamonds.join("");

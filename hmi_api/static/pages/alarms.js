@@ -2,26 +2,50 @@
 
 import { h, rows } from "../core/dom.js";
 import { clockText, words } from "../core/format.js";
-import { allAlarms, pageOf } from "../core/site.js";
+import { pageOf, siteAlarms } from "../core/site.js";
 import { alarmMark } from "../widgets/alarm-mark.js";
 import { button, field, form, needs, select, submitButton } from "../widgets/controls.js";
-import { card, cell, dialog, heading, note, numberCell, orEmpty, table } from "../widgets/layout.js";
+import {
+  card,
+  cell,
+  dialog,
+  heading,
+  note,
+  numberCell,
+  orEmpty,
+  table,
+} from "../widgets/layout.js";
 
-/** @typedef {ReturnType<typeof allAlarms>[number]} Listed */
+/** @typedef {ReturnType<typeof siteAlarms>[number]} Listed */
 
 /** @type {[number, string][]} */
-const SHELF_TIMES = [[3600, "1 hour"], [600, "10 minutes"], [28800, "8 hours"], [86400, "1 day"], [604800, "1 week"], [2592000, "30 days"]];
+const SHELF_TIMES = [
+  [3600, "1 hour"],
+  [600, "10 minutes"],
+  [28800, "8 hours"],
+  [86400, "1 day"],
+  [604800, "1 week"],
+  [2592000, "30 days"],
+];
 
 export function alarmsPage() {
-  const standing = () => allAlarms().filter((alarm) => alarm.shelved_until === null);
-  const shelved = () => allAlarms().filter((alarm) => alarm.shelved_until !== null);
+  const [standing, shelved] = [() => siteAlarms(), () => siteAlarms(true)];
   const fresh = () => standing().filter((alarm) => !alarm.acknowledged);
   const acknowledgeAll = () => Promise.all(fresh().map((alarm) => act(alarm, "ack")));
   return [
     heading(
       "Alarms",
-      () => `${standing().length} standing, ${fresh().length} unacknowledged, ${shelved().length} shelved`,
-      form({}, null, button("Acknowledge all", acknowledgeAll, needs("operator", () => fresh().length))),
+      () =>
+        `${standing().length} standing, ${fresh().length} unacknowledged, ${shelved().length} shelved`,
+      form(
+        {},
+        null,
+        button(
+          "Acknowledge all",
+          acknowledgeAll,
+          needs("operator", () => fresh().length),
+        ),
+      ),
     ),
     card("Standing", list(standing, "No alarm is standing.")),
     card("Shelved", list(shelved, "No alarm is shelved.")),
@@ -53,7 +77,11 @@ function line(alarm) {
   const actions =
     shelved_until === null
       ? [
-          button("Acknowledge…", () => ask(alarm(), "ack"), needs("operator", () => !alarm().acknowledged)),
+          button(
+            "Acknowledge…",
+            () => ask(alarm(), "ack"),
+            needs("operator", () => !alarm().acknowledged),
+          ),
           button("Shelve…", () => ask(alarm(), "shelve"), needs("operator")),
         ]
       : button("Unshelve", () => act(alarm(), "unshelve"), needs("operator"));
@@ -73,7 +101,10 @@ function line(alarm) {
       h("b", {}, () => alarm().message),
       h("small", {}, id, () => alarm().comment && ` · “${alarm().comment}”`),
     ),
-    cell(() => (alarm().active ? "Active" : "Cleared"), h("small", {}, () => handling(alarm()))),
+    cell(
+      () => (alarm().active ? "Active" : "Cleared"),
+      h("small", {}, () => handling(alarm())),
+    ),
     numberCell(() => clockText(alarm().since)),
     cell(form({ class: "row end" }, null, actions)),
   );
@@ -102,7 +133,8 @@ function ask(alarm, action) {
       },
       note(alarm.message),
       field("Comment", h("input", { name: "comment", maxlength: 500, autocomplete: "off" })),
-      action === "shelve" && field("For, in simulated time", select({ name: "duration" }, SHELF_TIMES)),
+      action === "shelve" &&
+        field("For, in simulated time", select({ name: "duration" }, SHELF_TIMES)),
       submitButton(verb),
     ),
   );

@@ -17,7 +17,14 @@ const FIGURES = {
 };
 
 export function healthPage() {
-  const headings = ["Plant", "State", "Pace", "#Scan period", "#Wall time a scan", ...Object.keys(FIGURES)];
+  const headings = [
+    "Plant",
+    "State",
+    "Pace",
+    "#Scan period",
+    "#Time allowed",
+    ...Object.keys(FIGURES),
+  ];
   return [
     heading("Scan health", "How well each plant and its controller keep time"),
     card(
@@ -40,9 +47,17 @@ export function healthChip(plant) {
     if (plant.stale) return "Stale";
     if (plant.frame.alarms.some(({ id, active }) => id === "plant" && active)) return "Failed";
     if (plant.value("watchdog")) return "Watchdog";
-    return plant.value("clock.paused") ? "Paused" : "Scanning";
+    if (plant.value("clock.paused")) return "Paused";
+    const answer = plant.number("scan.time") + plant.number("scan.lateness");
+    return plant.value("clock.pace") === "real_time" && answer > budget(plant)
+      ? "Late"
+      : "Scanning";
   };
-  return h("span", { class: () => (state() === "Scanning" ? "chip" : "chip notice") }, state);
+  return h(
+    "span",
+    { class: () => (state() === "Scanning" ? "chip health" : "chip health notice") },
+    state,
+  );
 }
 
 /** @param {Plant} plant */
@@ -51,18 +66,28 @@ export function paceText(plant) {
   return `${significant(plant.number("clock.speed"))}×${lockStep ? " lock-step" : ""}`;
 }
 
+/**
+ * The wall time from one scan to the next, ms.
+ * @param {Plant} plant
+ */
+function budget(plant) {
+  return (1000 * plant.description.scan) / plant.number("clock.speed");
+}
+
 /** @param {Plant} plant */
 function line(plant) {
   const { scan, controller } = plant.description;
-  const budget = () => `${significant((1000 * scan) / plant.number("clock.speed"), 3)} ms`;
   return h(
     "tr",
     { class: () => plant.stale && "stale" },
     cell(h("a", { href: pageOf(plant) }, h("b", {}, plant.name)), h("small", {}, controller)),
     cell(healthChip(plant)),
-    cell(() => words(plant.value("clock.pace")), h("small", {}, () => `${significant(plant.number("clock.speed"))}×`)),
+    cell(
+      () => words(plant.value("clock.pace")),
+      h("small", {}, () => `${significant(plant.number("clock.speed"))}×`),
+    ),
     numberCell(durationText(scan)),
-    numberCell(budget),
+    numberCell(() => `${significant(budget(plant), 3)} ms`),
     Object.values(FIGURES).map((name) => numberCell(reading(plant, name))),
   );
 }

@@ -51,7 +51,7 @@ function tile(plant) {
       h("span", { class: "note value" }, () => `${clockText(plant.time)} · ${paceText(plant)}`),
       h("p", { class: "note" }, plant.description.title),
     ),
-    h("div", { class: "thumbnail", inert: true }, diagram.draw(plant)),
+    h("div", { class: "thumbnail", inert: true }, cropped(diagram.draw(plant))),
     h("div", { class: "keys" }, lines),
     h(
       "footer",
@@ -62,6 +62,18 @@ function tile(plant) {
     ),
   );
   return live(element, () => series.update());
+}
+
+/**
+ * Fit a diagram to what is left of it without its readouts, once it is in the page.
+ * @param {SVGSVGElement} picture
+ */
+function cropped(picture) {
+  requestAnimationFrame(() => {
+    const { x, y, width, height } = picture.getBBox();
+    picture.setAttribute("viewBox", `${x - 8} ${y - 8} ${width + 16} ${height + 16}`);
+  });
+  return picture;
 }
 
 /**

@@ -22,9 +22,24 @@ import { trendsTab } from "./plant/trends.js";
 const TABS = [
   { id: "process", title: "Process", build: processTab },
   { id: "trends", title: "Trends", build: trendsTab },
-  { id: "recipe", title: "Recipe", build: recipeTab, offered: (plant) => plant.loops.some((loop) => loop.ramp !== null) },
-  { id: "optimizer", title: "Optimiser", build: optimizerTab, offered: (plant) => plant.has("optimizer.run") },
-  { id: "pulse-test", title: "Pulse test", build: pulseTestTab, offered: (plant) => plant.loops.length },
+  {
+    id: "recipe",
+    title: "Recipe",
+    build: recipeTab,
+    offered: (plant) => plant.loops.some((loop) => loop.ramp !== null),
+  },
+  {
+    id: "optimizer",
+    title: "Optimiser",
+    build: optimizerTab,
+    offered: (plant) => plant.has("optimizer.run"),
+  },
+  {
+    id: "pulse-test",
+    title: "Pulse test",
+    build: pulseTestTab,
+    offered: (plant) => plant.loops.length,
+  },
   { id: "instructor", title: "Instructor", build: instructorTab },
   { id: "journal", title: "Journal", build: journalTab },
   { id: "tags", title: "Tags", build: tagsTab },
@@ -39,7 +54,11 @@ export function plantPage(plant, id, query) {
   const tabs = TABS.filter(({ offered }) => offered?.(plant) ?? true);
   const open = tabs.find((tab) => tab.id === id) ?? tabs[0];
   const links = tabs.map((tab) =>
-    h("a", { href: pageOf(plant, tab.id), "aria-current": tab === open ? "page" : null }, tab.title),
+    h(
+      "a",
+      { href: pageOf(plant, tab.id), "aria-current": tab === open ? "page" : null },
+      tab.title,
+    ),
   );
   const tags = (query.get("tags") ?? "").split(",").filter((name) => plant.has(name));
   const status = facts([

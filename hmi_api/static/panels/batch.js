@@ -32,8 +32,16 @@ export function batchPanel(plant) {
         () => send("start"),
         needs("operator", () => state() !== "running"),
       ),
-      button("Hold", () => send("hold"), needs("operator", () => state() === "running")),
-      button("Abort", abort, needs("operator", () => plant.value("batch.active"))),
+      button(
+        "Hold",
+        () => send("hold"),
+        needs("operator", () => state() === "running"),
+      ),
+      button(
+        "Abort",
+        abort,
+        needs("operator", () => plant.value("batch.active")),
+      ),
     ),
     report(plant),
   );
@@ -49,7 +57,9 @@ function report(plant) {
     "div",
     { class: "part" },
     h("h3", {}, "Last report"),
-    note(() => (number() ? `Batch ${number()}: ${plant.text("report.outcome")}` : "No batch has ended yet.")),
+    note(() =>
+      number() ? `Batch ${number()}: ${plant.text("report.outcome")}` : "No batch has ended yet.",
+    ),
     h(
       "div",
       { class: "stacked", hidden: () => !number() },

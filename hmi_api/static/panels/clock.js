@@ -16,9 +16,21 @@ export function clockPanel(plant) {
     const consequence = `${plant.name} and its controller return to time zero, as configured.`;
     return (await confirmed("Reset the plant", consequence)) && plant.request("POST", "reset");
   };
-  const speed = numberBox({ name: "speed", placeholder: () => significant(plant.number("clock.speed")) }, "×");
+  const speed = numberBox(
+    { name: "speed", placeholder: () => significant(plant.number("clock.speed")) },
+    "×",
+  );
+  const buttons = form(
+    { class: "row" },
+    null,
+    button("Reset…", reset, needs("engineer")),
+    button(() => (paused() ? "Resume" : "Pause"), toggle, {
+      class: "primary",
+      ...needs("engineer"),
+    }),
+  );
   return card(
-    "Clock",
+    ["Clock", buttons],
     h(
       "div",
       { class: "row top" },
@@ -35,12 +47,8 @@ export function clockPanel(plant) {
         h("button", needs("engineer", paused), "Step"),
       ),
     ),
-    form(
-      { class: "row spread" },
-      null,
-      button(() => (paused() ? "Resume" : "Pause"), toggle, { class: "primary", ...needs("engineer") }),
-      button("Reset…", reset, needs("engineer")),
+    note(
+      `Pause to step. Above ${significant(max_speed)}× the plant waits for its controller, in lock-step.`,
     ),
-    note(`Above ${significant(max_speed)}× the plant waits for its controller, in lock-step. Pause it to step.`),
   );
 }

@@ -15,8 +15,12 @@ import { cell, note, numberCell, table } from "../widgets/layout.js";
  * @returns {Finding[]}
  */
 export function findings(plant) {
-  const named = String(plant.value("diagnosis") ?? "").split(";").filter(Boolean);
-  const plain = named.map((name) => name.split(":")).map(([tag, kind]) => ({ candidates: [{ tag, kind }] }));
+  const named = String(plant.value("diagnosis") ?? "")
+    .split(";")
+    .filter(Boolean);
+  const plain = named
+    .map((name) => name.split(":"))
+    .map(([tag, kind]) => ({ candidates: [{ tag, kind }] }));
   return plant.value("diagnosis.report")?.findings ?? plain;
 }
 
@@ -75,10 +79,12 @@ function describe(plant, finding) {
     plant.frame.faults.some((fault) =>
       finding.candidates.some(({ tag, kind }) => tag === fault.tag && kind === fault.kind),
     );
-  const evidence = (finding.evidence ?? []).slice(0, 3).map(
-    ({ residual, value, limit, unit }) =>
-      `${residual} off by ${withUnit(significant(value, 3), unit)} (limit ${significant(limit, 2)})`,
-  );
+  const evidence = (finding.evidence ?? [])
+    .slice(0, 3)
+    .map(
+      ({ residual, value, limit, unit }) =>
+        `${residual} off by ${withUnit(significant(value, 3), unit)} (limit ${withUnit(significant(limit, 2), unit)})`,
+    );
   return h(
     "div",
     { class: "finding" },

@@ -54,9 +54,18 @@ function faceplate(plant, loop) {
   const element = card(
     [loop.name, h("span", { class: "note" }, loop.description)],
     modes(plant, loop),
-    part("Process value", loop.measurements.map((name) => measured(plant, name))),
-    part("Setpoint", setpoints.map((name) => editor(plant, name, within(loop, name)))),
-    part("Output", loop.actuators.map((name) => [editor(plant, name, name), gauge(plant, name)])),
+    part(
+      "Process value",
+      loop.measurements.map((name) => measured(plant, name)),
+    ),
+    part(
+      "Setpoint",
+      setpoints.map((name) => editor(plant, name, within(loop, name))),
+    ),
+    part(
+      "Output",
+      loop.actuators.map((name) => [editor(plant, name, name), gauge(plant, name)]),
+    ),
     tuning(plant, loop, setpoints),
   );
   element.classList.add("faceplate");
@@ -86,7 +95,10 @@ function modes(plant, { name }) {
 function measured(plant, name) {
   const caption = h("span", { class: "caption", title: plant.tags[name].description }, name);
   const mark = alarmMark(() => plant.alarmOn(name));
-  return [h("div", { class: "editor pv" }, caption, mark, reading(plant, name)), gauge(plant, name)];
+  return [
+    h("div", { class: "editor pv" }, caption, mark, reading(plant, name)),
+    gauge(plant, name),
+  ];
 }
 
 /**
@@ -99,7 +111,8 @@ function tuning(plant, loop, shown) {
   const owner = (/** @type {string} */ name) =>
     plant.loops.find((other) => name.startsWith(`${other.name}.`));
   const own = plant.names(
-    (tag, name) => tag.write && owner(name) === loop && ![...shown, `${loop.name}.mode`].includes(name),
+    (tag, name) =>
+      tag.write && owner(name) === loop && ![...shown, `${loop.name}.mode`].includes(name),
   );
   const shared = plant.names(
     (tag, name) => tag.write === "engineer" && tag.role === "status" && !owner(name),

@@ -2,7 +2,16 @@
 
 import { h, refresh, rows } from "../core/dom.js";
 import { clockText, optionalNumber, significant, withUnit } from "../core/format.js";
-import { button, field, form, needs, numberBox, option, select, submitButton } from "../widgets/controls.js";
+import {
+  button,
+  field,
+  form,
+  needs,
+  numberBox,
+  option,
+  select,
+  submitButton,
+} from "../widgets/controls.js";
 import { card, cell, numberCell, orEmpty, table } from "../widgets/layout.js";
 
 /** @import { Plant } from "../core/plant.js" */
@@ -22,7 +31,8 @@ export function faultPanel(plant, first) {
  */
 function injector(plant, first) {
   const kinds = plant.description.faults;
-  const about = (/** @type {string} */ name) => plant.tags[name]?.description ?? "Controller's link";
+  const about = (/** @type {string} */ name) =>
+    plant.tags[name]?.description ?? "Controller's link";
   const target = select(
     { name: "tag", onchange: refresh },
     Object.keys(kinds).map((name) => [name, `${name} · ${about(name)}`]),
@@ -34,7 +44,12 @@ function injector(plant, first) {
   offerKinds();
   /** @param {Record<string, string>} fields */
   const inject = ({ tag, kind, value, duration }) =>
-    plant.request("POST", "faults", { tag, kind, value: optionalNumber(value), duration: optionalNumber(duration) });
+    plant.request("POST", "faults", {
+      tag,
+      kind,
+      value: optionalNumber(value),
+      duration: optionalNumber(duration),
+    });
   const unit = () => faultUnit(plant, target.value, kind.value);
   return form(
     { class: "injector" },
@@ -57,10 +72,12 @@ function faultList(plant) {
       "aria-label": `Clear ${tag} ${kind}`,
       ...needs("engineer"),
     });
+    const diagnosed = () => plant.value("diagnosis").split(";").includes(`${tag}:${kind}`);
+    const found = () => (diagnosed() ? "✓ Diagnosed" : "Not diagnosed");
     return h(
       "tr",
       {},
-      cell(h("b", {}, `${tag} ${kind}`)),
+      cell(h("b", {}, `${tag} ${kind}`), plant.has("diagnosis") && h("small", {}, found)),
       numberCell(withUnit(significant(value), faultUnit(plant, tag, kind))),
       numberCell(clockText(start)),
       numberCell(clockText(duration && start + duration)),
@@ -70,7 +87,11 @@ function faultList(plant) {
   const faults = () => plant.frame.faults;
   const body = rows(h("tbody"), faults, (fault) => `${plant.frame.epoch} ${fault.id}`, line);
   const list = table(["Fault", "#Value", "#Since", "#Until", ""], body);
-  return form({}, null, orEmpty(() => faults().length, "No fault is injected.", list));
+  return form(
+    {},
+    null,
+    orEmpty(() => faults().length, "No fault is injected.", list),
+  );
 }
 
 /**

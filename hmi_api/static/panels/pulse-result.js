@@ -53,7 +53,10 @@ export function fitCard(plant, { history, inputs, outputs }) {
       const { label, pen } = key;
       if (inputs.includes(label)) return line(key, x, data.inputs[label], { yaxis: "y2" });
       const dots = { mode: "markers", marker: { size: 4, opacity: 0.45, color: penColour(pen) } };
-      return [line(key, x, data.outputs[label], dots), line({ label: `${label} fit`, pen }, x, data.fitted[label])];
+      return [
+        line(key, x, data.outputs[label], dots),
+        line({ label: `${label} fit`, pen }, x, data.fitted[label]),
+      ];
     });
     const layout = {
       xaxis: axis("From the first pulse", unit, { anchor: "y2" }),
@@ -62,11 +65,25 @@ export function fitCard(plant, { history, inputs, outputs }) {
     };
     return { data: traces, layout };
   };
-  const choices = history.map((_, n) => /** @type {[number, string]} */ ([n, `Iteration ${n + 1}`]));
-  const choice = history.length > 1 && segments("Iteration", choices, () => shown, (n) => (shown = n));
+  const choices = history.map(
+    (_, n) => /** @type {[number, string]} */ ([n, `Iteration ${n + 1}`]),
+  );
+  const choice =
+    history.length > 1 &&
+    segments(
+      "Iteration",
+      choices,
+      () => shown,
+      (n) => (shown = n),
+    );
   return card(
     ["Data and fit", note("Dots are readings, lines the model"), choice],
-    h("div", { class: "plot large" }, legend(keys), chart("The data with the fit over it", figure, { setup: () => shown })),
+    h(
+      "div",
+      { class: "plot large" },
+      legend(keys),
+      chart("The data with the fit over it", figure, { setup: () => shown }),
+    ),
   );
 }
 
@@ -77,7 +94,9 @@ export function fitCard(plant, { history, inputs, outputs }) {
 export function modelCard(plant, record) {
   const { history } = record;
   const written = Object.entries(history[history.length - 1].model.tuning).map(([name, value]) => {
-    const text = Array.isArray(value) ? `${value.length} values` : withUnit(significant(value), plant.tags[name]?.unit ?? "");
+    const text = Array.isArray(value)
+      ? `${value.length} values`
+      : withUnit(significant(value), plant.tags[name]?.unit ?? "");
     return /** @type {[string, string]} */ ([name, text]);
   });
   return card(
@@ -99,11 +118,26 @@ function iteration(plant, { inputs, outputs }, model, number) {
   const gain = per ? `${out || 1}/${per}` : out;
   /** @type {(title: string, headings: string[], rows: number[][]) => Element} */
   const matrix = (title, headings, rows) => {
-    const lines = rows.map((row, n) => h("tr", {}, cell(outputs[n]), row.map((value) => numberCell(significant(value, 3)))));
+    const lines = rows.map((row, n) =>
+      h(
+        "tr",
+        {},
+        cell(outputs[n]),
+        row.map((value) =>
+          numberCell(Math.abs(value) < 100 && value ? value.toPrecision(3) : significant(value, 3)),
+        ),
+      ),
+    );
     return table([title, ...headings.map((text) => `#${text}`)], h("tbody", {}, lines));
   };
-  const dynamics = outputs.map((_, n) => [model.tau[n], model.delay[n], model.fit.rms[n], model.fit.r2[n]]);
-  const change = model.change === null ? "" : ` · K changed by ${significant(100 * model.change, 2)} %`;
+  const dynamics = outputs.map((_, n) => [
+    model.tau[n],
+    model.delay[n],
+    model.fit.rms[n],
+    model.fit.r2[n],
+  ]);
+  const change =
+    model.change === null ? "" : ` · K changed by ${significant(100 * model.change, 2)} %`;
   return h(
     "div",
     { class: "part" },
@@ -113,7 +147,10 @@ function iteration(plant, { inputs, outputs }, model, number) {
       { class: "matrices" },
       matrix(`Gain K, ${gain}`, inputs, model.K),
       matrix("Dynamics", ["Lag, s", "Delay, s", `Error, ${out || "rms"}`, "R²"], dynamics),
-      inputs.length > 1 && [matrix(`B, ${gain} per s`, inputs, model.B), matrix("Relative gains", inputs, model.rga)],
+      inputs.length > 1 && [
+        matrix(`B, ${gain} per s`, inputs, model.B),
+        matrix("Relative gains", inputs, model.rga),
+      ],
     ),
     model.notes.map((text) => note(text)),
   );

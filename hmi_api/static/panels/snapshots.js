@@ -11,20 +11,44 @@ import { card, cell, confirmed, numberCell, orEmpty, table } from "../widgets/la
 
 /** @param {Plant} plant */
 export function snapshotPanel(plant) {
-  const list = fetched(/** @type {Snapshot[]} */ ([]), () => plant.run, () => plant.request("GET", "snapshots"));
-  const name = h("input", { class: "grow", "aria-label": "Name of the snapshot", placeholder: "Name", maxlength: 100 });
+  const list = fetched(
+    /** @type {Snapshot[]} */ ([]),
+    () => plant.run,
+    () => plant.request("GET", "snapshots"),
+  );
+  const name = h("input", {
+    class: "grow",
+    "aria-label": "Name of the snapshot",
+    placeholder: "Name",
+    maxlength: 100,
+  });
   const save = async () => {
-    const reply = await plant.request("POST", "snapshots", { name: name.value }).finally(list.again);
+    const reply = await plant
+      .request("POST", "snapshots", { name: name.value })
+      .finally(list.again);
     name.value = "";
     return reply;
   };
   const newestFirst = () => [...list.value].reverse();
-  const body = rows(h("tbody"), newestFirst, ({ id, stamp }) => `${id} ${stamp}`, (snapshot) => line(plant, snapshot(), list.again));
+  const body = rows(
+    h("tbody"),
+    newestFirst,
+    ({ id, stamp }) => `${id} ${stamp}`,
+    (snapshot) => line(plant, snapshot(), list.again),
+  );
   return card(
     "Snapshots",
     form({ class: "row" }, save, name, h("button", needs("engineer"), "Save")),
     list.status,
-    form({}, null, orEmpty(() => list.value.length, "No snapshot is saved.", table(["Snapshot", "#Simulated", ""], body))),
+    form(
+      {},
+      null,
+      orEmpty(
+        () => list.value.length,
+        "No snapshot is saved.",
+        table(["Snapshot", "#Simulated", ""], body),
+      ),
+    ),
   );
 }
 
@@ -36,13 +60,19 @@ export function snapshotPanel(plant) {
 function line(plant, { id, name, time, stamp, problem }, changed) {
   const title = name || `Snapshot ${id}`;
   const restore = async () =>
-    (await confirmed("Restore the snapshot", `The present state of ${plant.name} gives way to “${title}”.`)) &&
-    plant.request("POST", `snapshots/${id}/restore`);
+    (await confirmed(
+      "Restore the snapshot",
+      `The present state of ${plant.name} gives way to “${title}”.`,
+    )) && plant.request("POST", `snapshots/${id}/restore`);
   const remove = async () =>
     (await confirmed("Delete the snapshot", `“${title}” cannot be brought back.`)) &&
     plant.request("DELETE", `snapshots/${id}`).finally(changed);
   const buttons = [
-    button("Restore…", restore, needs("engineer", () => !problem)),
+    button(
+      "Restore…",
+      restore,
+      needs("engineer", () => !problem),
+    ),
     button("Delete…", remove, needs("engineer")),
   ];
   return h(

@@ -13,19 +13,29 @@ export function truthPanel(plant) {
   /** @param {string} suffix */
   const body = (suffix) => {
     const names = plant.names((_, name) => plant.has(`${name}.${suffix}`));
-    return h("tbody", {}, names.map((name) => comparison(plant, name, `${name}.${suffix}`)));
+    return h(
+      "tbody",
+      {},
+      names.map((name) => comparison(plant, name, `${name}.${suffix}`)),
+    );
   };
   return card(
     "Measured and true",
-    table(["Actuator", "#Command", "#Real position", "#Difference"], body("actual")),
-    table(["Sensor", "#Measured", "#True", "#Difference"], body("true")),
+    h(
+      "div",
+      { class: "stack truth" },
+      table(["Actuator", "#Command", "#Real position", "#Difference"], body("actual")),
+      table(["Sensor", "#Measured", "#True", "#Difference"], body("true")),
+    ),
   );
 }
 
 /** @param {Plant} plant */
 export function disturbancePanel(plant) {
   const names = plant.names((tag) => tag.role === "disturbance");
-  const lines = names.map((name) => editor(plant, name, [name, h("small", {}, plant.tags[name].description)]));
+  const lines = names.map((name) =>
+    editor(plant, name, [name, h("small", {}, plant.tags[name].description)]),
+  );
   return names.length > 0 && card("Disturbances", lines);
 }
 

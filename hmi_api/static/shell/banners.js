@@ -2,12 +2,11 @@
 
 import { h } from "../core/dom.js";
 import { wallText } from "../core/format.js";
-import { allAlarms, PRIORITIES, site } from "../core/site.js";
+import { PRIORITIES, site, siteAlarms } from "../core/site.js";
 import { alarmMark } from "../widgets/alarm-mark.js";
 import { button, form, needs } from "../widgets/controls.js";
 
-const standing = () => allAlarms().filter((alarm) => alarm.shelved_until === null);
-const first = () => standing().at(0);
+const first = () => siteAlarms().at(0);
 
 export function alarmBanner() {
   const isNew = () => first()?.acknowledged === false;
@@ -32,7 +31,11 @@ export function alarmBanner() {
       () => first()?.active === false && " (cleared)",
     ),
     button("Acknowledge", acknowledge, { hidden: () => !isNew(), ...needs("operator") }),
-    h("a", { class: "counts", href: "#/alarms", title: "Alarms by priority" }, PRIORITIES.map(count)),
+    h(
+      "a",
+      { class: "counts", href: "#/alarms", title: "Alarms by priority" },
+      PRIORITIES.map(count),
+    ),
     h("span", { class: "link-state", "data-lost": () => Boolean(site.problem) }, linkState),
   );
 }
@@ -58,7 +61,7 @@ function linkState() {
 
 /** @param {(typeof PRIORITIES)[number]} priority */
 function count(priority) {
-  const number = () => standing().filter((alarm) => alarm.priority === priority).length;
+  const number = () => siteAlarms().filter((alarm) => alarm.priority === priority).length;
   const mark = alarmMark(() => ({ priority, acknowledged: true, active: number() > 0 }));
   return h("span", { class: () => !number() && "none" }, mark, number);
 }

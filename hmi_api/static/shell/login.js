@@ -26,8 +26,14 @@ export function openLogin() {
       },
       note(`${who} the ${role} role, which ${RIGHTS[role]}.`),
       anonymous && [
-        field("Name", h("input", { name: "name", autocomplete: "username", autocapitalize: "off" })),
-        field("Password", h("input", { name: "password", type: "password", autocomplete: "current-password" })),
+        field(
+          "Name",
+          h("input", { name: "name", autocomplete: "username", autocapitalize: "off" }),
+        ),
+        field(
+          "Password",
+          h("input", { name: "password", type: "password", autocomplete: "current-password" }),
+        ),
       ],
       submitButton(title),
     ),

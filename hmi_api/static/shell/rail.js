@@ -15,17 +15,31 @@ export function rail() {
   return h(
     "nav",
     { class: "rail", "aria-label": "Site" },
-    h("a", { class: "brand", href: "#/" }, h("img", { src: "static/icon.svg", alt: "", width: 24 }), "softplant"),
+    h(
+      "a",
+      { class: "brand", href: "#/" },
+      h("img", { src: "static/icon.svg", alt: "", width: 24 }),
+      "softplant",
+    ),
     link("#/", "overview", "Overview"),
     link("#/alarms", "alarms", "Alarms"),
     link("#/health", "health", "Scan health"),
     h("h3", {}, "Plants"),
-    region(h("div", { class: "plants" }), () => site.edition, () => site.plants.map(plantLink)),
+    region(
+      h("div", { class: "plants" }),
+      () => site.edition,
+      () => site.plants.map(plantLink),
+    ),
     h(
       "div",
       { class: "foot" },
       h("a", { href: "docs", "aria-label": "REST API" }, icon("api"), h("span", {}, "REST API")),
-      h("button", { onclick: switchTheme, "aria-label": theme }, icon("theme"), h("span", {}, theme)),
+      h(
+        "button",
+        { onclick: switchTheme, "aria-label": theme },
+        icon("theme"),
+        h("span", {}, theme),
+      ),
       h(
         "button",
         { onclick: openLogin, "aria-label": account },
@@ -44,7 +58,12 @@ export function rail() {
  */
 function link(href, picture, text) {
   const current = () => ((location.hash || "#/") === href ? "page" : null);
-  return h("a", { href, "aria-current": current, "aria-label": text }, icon(picture), h("span", {}, text));
+  return h(
+    "a",
+    { href, "aria-current": current, "aria-label": text },
+    icon(picture),
+    h("span", {}, text),
+  );
 }
 
 /** @param {Plant} plant */
@@ -52,7 +71,12 @@ function plantLink(plant) {
   const current = () => (`${location.hash}/`.startsWith(pageOf(plant, "")) ? "page" : null);
   return h(
     "a",
-    { class: "plant", href: pageOf(plant), "aria-current": current, title: plant.description.title },
+    {
+      class: "plant",
+      href: pageOf(plant),
+      "aria-current": current,
+      title: plant.description.title,
+    },
     h("span", {}, plant.name),
     alarmMark(() => plant.alarms[0]),
   );

@@ -35,7 +35,7 @@ export function form(attributes, submit, ...children) {
  * @param {Element} control
  * @param {() => any} action
  */
-export async function attempt(control, action) {
+async function attempt(control, action) {
   const group = control.closest("form");
   const outcome = group?.querySelector(":scope > .outcome");
   group?.setAttribute("aria-busy", "true");
@@ -93,7 +93,10 @@ export function submitButton(label, attributes = {}) {
  */
 export function segments(name, options, current, choose, attributes = {}) {
   const buttons = options.map(([value, label]) =>
-    button(label, () => choose(value), { "aria-pressed": () => current() === value, ...attributes }),
+    button(label, () => choose(value), {
+      "aria-pressed": () => current() === value,
+      ...attributes,
+    }),
   );
   return h("div", { class: "segments", role: "group", "aria-label": name }, buttons);
 }

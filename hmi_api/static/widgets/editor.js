@@ -2,11 +2,12 @@
 
 import { h, live } from "../core/dom.js";
 import { MISSING, parseNumber, significant, valueText, words } from "../core/format.js";
-import { attempt, button, form, needs, select, withUnitInside } from "./controls.js";
+import { button, form, needs, select, withUnitInside } from "./controls.js";
 import { reading } from "./values.js";
 
-/** @import { Child } from "../core/dom.js" */
+/** @import { Attributes, Child } from "../core/dom.js" */
 /** @import { Plant } from "../core/plant.js" */
+/** @import { Tag } from "../core/types.js" */
 
 /**
  * A labelled line that shows a tag and, if it is writable, changes it.
@@ -19,18 +20,7 @@ export function editor(plant, name, label) {
   const caption = label && h("span", { class: "caption", title: tag.description }, label);
   if (!tag.write) return h("div", { class: "editor" }, caption, reading(plant, name));
   if (tag.momentary) return form({ class: "editor" }, null, caption, commands(plant, name));
-  if (tag.type === "bool" || tag.choices.length) {
-    return form({ class: "editor" }, null, caption, chooser(plant, name));
-  }
-  return typedEditor(plant, name, caption);
-}
-
-/**
- * @param {Plant} plant
- * @param {string} name
- */
-function attributesFor(plant, name) {
-  return { "aria-label": name, ...needs(plant.tags[name].write ?? "engineer") };
+  return writer(plant, name, caption);
 }
 
 /**
@@ -48,62 +38,56 @@ function commands(plant, name) {
 }
 
 /**
- * @param {Plant} plant
- * @param {string} name
- */
-function chooser(plant, name) {
-  const { type, choices } = plant.tags[name];
-  /** @type {(string | boolean)[]} */
-  const values = type === "bool" ? [true, false] : choices;
-  const box = select(attributesFor(plant, name), type === "bool" ? ["yes", "no"] : choices);
-  /** @type {unknown} */
-  let shown;
-  const show = () => (box.selectedIndex = values.indexOf((shown = plant.value(name))));
-  box.addEventListener("change", () => {
-    const write = plant.write(name, values[box.selectedIndex]);
-    write.catch(show);
-    attempt(box, () => write);
-  });
-  return live(box, () => plant.value(name) !== shown && show());
-}
-
-/**
- * A box that follows the tag until the user types. Enter writes, and Escape lets go.
+ * A box that follows the tag until the user changes it. Enter or Set writes, and Escape lets go.
  * @param {Plant} plant
  * @param {string} name
  * @param {Child} caption
  */
-function typedEditor(plant, name, caption) {
-  const { type, unit, low, write } = plant.tags[name];
-  const inputmode = ["float", "int"].includes(type) && low >= 0 && "decimal"; // has no minus key
-  const input = h("input", { ...attributesFor(plant, name), inputmode, autocomplete: "off" });
+function writer(plant, name, caption) {
+  const { type, unit, write } = plant.tags[name];
+  const allowed = needs(write ?? "engineer");
+  const box = boxFor(plant.tags[name], { "aria-label": name, ...allowed });
+  const selectAll = () => box instanceof HTMLInputElement && box.select();
+  const submit = async () => {
+    const sent = box.value;
+    const reply = await plant.write(name, parse(type, sent));
+    if (box.value === sent) box.classList.remove("edited");
+    return reply;
+  };
   const element = form(
     { class: type === "array" ? "editor wide" : "editor" },
-    async () => {
-      const reply = await plant.write(name, parse(type, input.value));
-      input.classList.remove("edited");
-      return reply;
-    },
+    submit,
     caption,
-    withUnitInside(input, unit),
-    h("button", { "aria-label": `Set ${name}`, ...needs(write ?? "engineer") }, "Set"),
+    box instanceof HTMLInputElement ? withUnitInside(box, unit) : box,
+    h("button", { "aria-label": `Set ${name}`, ...allowed }, "Set"),
   );
   const show = () => {
     const text = editable(plant, name);
-    if (input.classList.contains("edited") || input.value === text) return;
-    input.value = text;
-    if (document.activeElement === input) input.select();
+    if (box.classList.contains("edited") || box.value === text) return;
+    box.value = text;
+    if (document.activeElement === box) selectAll();
   };
-  input.addEventListener("focus", () => input.select());
-  input.addEventListener("input", () => input.classList.add("edited"));
-  input.addEventListener("keydown", (event) => {
-    if (event.key !== "Escape" || !input.classList.contains("edited")) return;
+  box.onfocus = selectAll;
+  box.oninput = () => box.classList.add("edited");
+  box.onkeydown = (event) => {
+    if (event.key !== "Escape" || !box.classList.contains("edited")) return;
     event.preventDefault();
-    input.classList.remove("edited");
+    box.classList.remove("edited");
     element.reset();
     show();
-  });
+  };
   return live(element, show);
+}
+
+/**
+ * @param {Tag} tag
+ * @param {Attributes} attributes
+ */
+function boxFor({ type, choices, low }, attributes) {
+  if (type === "bool") return select(attributes, ["yes", "no"]);
+  if (choices.length) return select(attributes, choices);
+  const keypad = (type === "float" || type === "int") && low >= 0; // a keypad has no minus sign
+  return h("input", { ...attributes, inputmode: keypad && "decimal", autocomplete: "off" });
 }
 
 /**
@@ -123,6 +107,10 @@ function editable(plant, name) {
  */
 function parse(type, text) {
   if (type === "text") return text;
+  if (type === "bool") return text === "yes";
   if (type !== "array") return parseNumber(text);
-  return text.split(/,?[\s;]+/).filter(Boolean).map(parseNumber);
+  return text
+    .split(/,?[\s;]+/)
+    .filter(Boolean)
+    .map(parseNumber);
 }

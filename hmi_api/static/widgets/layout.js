@@ -62,9 +62,7 @@ export function orEmpty(count, message, content) {
  * @param {[Child, Child][]} pairs
  */
 export function facts(pairs) {
-  const items = pairs.map(([name, value]) =>
-    h("div", {}, h("dt", {}, name), h("dd", {}, value)),
-  );
+  const items = pairs.map(([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value)));
   return h("dl", { class: "facts" }, items);
 }
 
@@ -125,7 +123,12 @@ export function confirmed(title, consequence) {
  * @param {Children} beside
  */
 export function heading(title, subtitle, ...beside) {
-  return h("header", { class: "heading" }, h("div", {}, h("h1", {}, title), note(subtitle)), beside);
+  return h(
+    "header",
+    { class: "heading" },
+    h("div", {}, h("h1", {}, title), note(subtitle)),
+    beside,
+  );
 }
 
 /**
@@ -134,5 +137,10 @@ export function heading(title, subtitle, ...beside) {
  * @param {Child} side
  */
 export function columns(main, side) {
-  return h("div", { class: "columns" }, h("div", { class: "stack" }, main), h("div", { class: "stack side" }, side));
+  return h(
+    "div",
+    { class: "columns" },
+    h("div", { class: "stack" }, main),
+    h("div", { class: "stack side" }, side),
+  );
 }

@@ -24,7 +24,9 @@ export function openTag(plant, name) {
     /** @type {(tab: string, text: string) => Element} */
     const link = (tab, text) =>
       h("a", { class: "button", href: `${pageOf(plant, tab)}?tags=${name}`, onclick: close }, text);
-    return [
+    return h(
+      "div",
+      { class: () => (plant.stale ? "stack stale" : "stack") },
       note(tag.description),
       h("p", { class: "large" }, reading(plant, name)),
       tag.high > tag.low && gauge(plant, name),
@@ -36,6 +38,6 @@ export function openTag(plant, name) {
         Object.hasOwn(plant.description.faults, name) && link("instructor", "Inject a fault"),
         link("trends", "Trend"),
       ),
-    ];
+    );
   });
 }

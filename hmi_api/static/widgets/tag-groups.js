@@ -24,16 +24,25 @@ const GROUPS = [
  */
 export function tagGroups(plant, wanted = () => true) {
   return GROUPS.flatMap((group) => {
-    const names = plant.names((tag, name) => wanted(name) && GROUPS.find(([, takes]) => takes(tag, name)) === group);
+    const names = plant.names(
+      (tag, name) => wanted(name) && GROUPS.find(([, takes]) => takes(tag, name)) === group,
+    );
     return names.length ? [[group[0], names]] : [];
   });
 }
 
 /** @param {Plant} plant */
 export function tagSearch(plant) {
-  const input = h("input", { type: "search", placeholder: "Find a tag", "aria-label": "Find a tag", oninput: refresh });
+  const input = h("input", {
+    type: "search",
+    placeholder: "Find a tag",
+    "aria-label": "Find a tag",
+    oninput: refresh,
+  });
   /** @param {string} name */
   const finds = (name) =>
-    `${name} ${plant.tags[name].description}`.toLowerCase().includes(input.value.trim().toLowerCase());
+    `${name} ${plant.tags[name].description}`
+      .toLowerCase()
+      .includes(input.value.trim().toLowerCase());
   return { input, finds };
 }

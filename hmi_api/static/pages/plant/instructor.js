@@ -18,16 +18,30 @@ import { card } from "../../widgets/layout.js";
 export function instructorTab(plant, tags) {
   const diagnosis = plant.has("diagnosis")
     ? [findingList(plant), plant.has("diagnosis.report") && residualTable(plant)]
-    : h("p", { class: "empty" }, `The controller “${plant.description.controller}” makes no diagnosis.`);
+    : h(
+        "p",
+        { class: "empty" },
+        `The controller “${plant.description.controller}” makes no diagnosis.`,
+      );
   return [
-    h("p", { class: "note", hidden: () => may("engineer") }, "Log in as an engineer to change anything here."),
+    h(
+      "p",
+      { class: "note", hidden: () => may("engineer") },
+      "Log in as an engineer to change anything here.",
+    ),
     h(
       "div",
       { class: "halves" },
       faultPanel(plant, tags[0]),
       card("Diagnosis", diagnosis),
       h("div", { class: "stack" }, truthPanel(plant)),
-      h("div", { class: "stack" }, clockPanel(plant), snapshotPanel(plant), disturbancePanel(plant)),
+      h(
+        "div",
+        { class: "stack" },
+        clockPanel(plant),
+        snapshotPanel(plant),
+        disturbancePanel(plant),
+      ),
     ),
   ];
 }

@@ -13,7 +13,12 @@ import { card, cell, orEmpty, table } from "../../widgets/layout.js";
 const PAGE = 50;
 const POLL = 2; // s
 /** @type {[string, string][]} */
-const KINDS = [["", "All"], ["command", "Commands"], ["alarm", "Alarms"], ["system", "System"]];
+const KINDS = [
+  ["", "All"],
+  ["command", "Commands"],
+  ["alarm", "Alarms"],
+  ["system", "System"],
+];
 
 /** @param {Plant} plant */
 export function journalTab(plant) {
@@ -32,21 +37,39 @@ export function journalTab(plant) {
     pages = to;
     refresh();
   };
-  const filter = segments("Kind of entry", KINDS, () => kind, (chosen) => {
-    kind = chosen;
-    turn([]);
-  });
+  const filter = segments(
+    "Kind of entry",
+    KINDS,
+    () => kind,
+    (chosen) => {
+      kind = chosen;
+      turn([]);
+    },
+  );
   const older = () => turn([...new Set([...pages, entries.value[PAGE - 1].id])]);
-  const body = rows(h("tbody"), () => entries.value, ({ id }) => id, (entry) => line(entry()));
+  const body = rows(
+    h("tbody"),
+    () => entries.value,
+    ({ id }) => id,
+    (entry) => line(entry()),
+  );
   return card(
     [
       "Journal",
       filter,
-      h("button", { disabled: () => !pages.length, onclick: () => turn(pages.slice(0, -1)) }, "Newer"),
+      h(
+        "button",
+        { disabled: () => !pages.length, onclick: () => turn(pages.slice(0, -1)) },
+        "Newer",
+      ),
       h("button", { disabled: () => entries.value.length < PAGE, onclick: older }, "Older"),
     ],
     entries.status,
-    orEmpty(() => entries.value.length, "There are no entries.", table(["Wall time", "Simulated", "Kind", "User", "Entry"], body)),
+    orEmpty(
+      () => entries.value.length,
+      "There are no entries.",
+      table(["Wall time", "Simulated", "Kind", "User", "Entry"], body),
+    ),
   );
 }
 

@@ -22,15 +22,30 @@ const FIGURES = {
 
 /** @param {Plant} plant */
 export function optimizerTab(plant) {
-  const run = button("Optimise now", () => plant.request("POST", "optimize"), { class: "primary", ...needs("operator") });
-  const advice = region(h("div", { class: "stack" }), () => plant.value("optimizer") ?? {}, describe);
+  const run = button("Optimise now", () => plant.request("POST", "optimize"), {
+    class: "primary",
+    ...needs("operator"),
+  });
+  const advice = region(
+    h("div", { class: "stack" }),
+    () => plant.value("optimizer") ?? {},
+    describe,
+  );
   /** @type {(test: (name: string) => unknown) => Element[]} */
   const lines = (test) =>
-    plant.names((tag, name) => !tag.momentary && test(name)).map((name) => editor(plant, name, plant.tags[name].description));
+    plant
+      .names((tag, name) => !tag.momentary && test(name))
+      .map((name) => editor(plant, name, plant.tags[name].description));
   return columns(card(["Advice", form({}, null, run)], advice), [
     following(plant),
-    card("Limits", lines((name) => name.startsWith("optimizer."))),
-    card("Estimates", lines((name) => name.endsWith(".estimate"))),
+    card(
+      "Settings",
+      lines((name) => name.startsWith("optimizer.")),
+    ),
+    card(
+      "Estimates",
+      lines((name) => name.endsWith(".estimate")),
+    ),
   ]);
 }
 
@@ -45,7 +60,11 @@ function describe({ run, time, message, present, best, target, gain, blocked }) 
       ["Taken as stuck", blocked?.join(", ") || "Nothing"],
     ]),
     h("p", { class: "finding" }, message),
-    present && table(["", "#Present", "#Best", "#Change", "#Being moved to"], h("tbody", {}, comparison(present, best, target))),
+    present &&
+      table(
+        ["", "#Present", "#Best", "#Change", "#Being moved to"],
+        h("tbody", {}, comparison(present, best, target)),
+      ),
   ];
 }
 
@@ -61,7 +80,12 @@ function comparison(present, best, target) {
       const [aim, moving] = [best, target].map((point) => [point?.[key] ?? NaN].flat()[index]);
       const texts = [significant(now), significant(aim), signed(aim - now), significant(moving)];
       const name = Array.isArray(figure) ? `${label} ${index + 1}` : label;
-      return h("tr", {}, cell(name), texts.map((text) => numberCell(withUnit(text, unit))));
+      return h(
+        "tr",
+        {},
+        cell(name),
+        texts.map((text) => numberCell(withUnit(text, unit))),
+      );
     });
   });
 }
@@ -70,11 +94,22 @@ function comparison(present, best, target) {
 function following(plant) {
   /** @param {string} mode */
   const setAll = (mode) =>
-    Promise.all(plant.loops.map(({ name }) => plant.request("PUT", `loops/${name}/mode`, { mode })));
+    Promise.all(
+      plant.loops.map(({ name }) => plant.request("PUT", `loops/${name}/mode`, { mode })),
+    );
   return card(
     "Loops",
     note("The optimiser moves the setpoints of the loops that are in cascade."),
-    h("div", { class: "stacked" }, facts(plant.loops.map(({ name, description }) => [`${name} · ${description}`, modeChip(plant, name)]))),
+    h(
+      "div",
+      { class: "stacked" },
+      facts(
+        plant.loops.map(({ name, description }) => [
+          `${name} · ${description}`,
+          modeChip(plant, name),
+        ]),
+      ),
+    ),
     form(
       { class: "row fill" },
       null,

@@ -21,11 +21,15 @@ export function processTab(plant) {
   const profiles = plots(plant).length > 0 && profileCard(plant, () => plots(plant));
   return columns(
     [
-      notices(plant),
       h("div", { class: "card process" }, draw(plant)),
       h("div", { class: "charts" }, loopTrend(plant), profiles),
     ],
-    [faceplates(plant), plant.has("batch.state") && batchPanel(plant), commands(plant)],
+    [
+      faceplates(plant),
+      notices(plant),
+      plant.has("batch.state") && batchPanel(plant),
+      commands(plant),
+    ],
   );
 }
 
@@ -42,9 +46,18 @@ function loopTrend(plant) {
  */
 function commands(plant) {
   const elsewhere = ["batch", "interlock.reset", "optimizer.run"];
-  const inLoop = (/** @type {string} */ name) => plant.loops.some((loop) => name.startsWith(`${loop.name}.`));
-  const names = plant.names((tag, name) => tag.momentary && !elsewhere.includes(name) && !inLoop(name));
-  return names.length > 0 && card("Commands", names.map((name) => editor(plant, name, plant.tags[name].description)));
+  const inLoop = (/** @type {string} */ name) =>
+    plant.loops.some((loop) => name.startsWith(`${loop.name}.`));
+  const names = plant.names(
+    (tag, name) => tag.momentary && !elsewhere.includes(name) && !inLoop(name),
+  );
+  return (
+    names.length > 0 &&
+    card(
+      "Commands",
+      names.map((name) => editor(plant, name, plant.tags[name].description)),
+    )
+  );
 }
 
 /**
@@ -52,17 +65,33 @@ function commands(plant) {
  * @param {Plant} plant
  */
 function notices(plant) {
-  const reset = button("Reset the interlock", () => plant.request("POST", "interlocks/reset"), needs("operator"));
+  const reset = button(
+    "Reset the interlock",
+    () => plant.request("POST", "interlocks/reset"),
+    needs("operator"),
+  );
   /** @type {(tab: string) => Element} */
   const open = (tab) => h("a", { class: "button", href: pageOf(plant, tab) }, "Open");
-  const diagnosis = () => findings(plant).map((f) => [findingText(f), f.action].filter(Boolean).join(": ")).join(" ");
+  const diagnosis = () =>
+    findings(plant)
+      .map((f) => [findingText(f), f.action].filter(Boolean).join(". "))
+      .join("\n");
   /** @type {(tag: string, text: (record: any) => string) => () => string | false} */
-  const running = (tag, text) => () => plant.value(tag)?.state === "running" && text(plant.value(tag));
+  const running = (tag, text) => () =>
+    plant.value(tag)?.state === "running" && text(plant.value(tag));
   return [
     notice("Interlock", () => plant.value("interlock"), reset),
     notice("Diagnosis", diagnosis, open("instructor")),
-    notice("Recipe", running("recipe", (r) => `Step ${r.step} of ${r.steps.length}, ${r.phase}`), open("recipe")),
-    notice("Pulse test", running("pulse_test", (t) => `${t.loop} is ${t.phase}`), open("pulse-test")),
+    notice(
+      "Recipe",
+      running("recipe", (r) => `Step ${r.step} of ${r.steps.length}, ${r.phase}`),
+      open("recipe"),
+    ),
+    notice(
+      "Pulse test",
+      running("pulse_test", (t) => `${t.loop} is ${t.phase}`),
+      open("pulse-test"),
+    ),
   ];
 }
 
@@ -73,5 +102,11 @@ function notices(plant) {
  */
 function notice(title, text, control) {
   const attributes = { class: "card strip", "aria-label": title, hidden: () => !text() };
-  return form(attributes, null, h("span", { class: "chip notice" }, title), h("p", {}, text), control);
+  return form(
+    attributes,
+    null,
+    h("span", { class: "chip notice" }, title),
+    control,
+    h("p", {}, text),
+  );
 }

@@ -3,7 +3,16 @@
 import { h, refresh, region } from "../../core/dom.js";
 import { optionalNumber, words } from "../../core/format.js";
 import { fitCard, modelCard } from "../../panels/pulse-result.js";
-import { button, field, form, needs, numberBox, option, select, submitButton } from "../../widgets/controls.js";
+import {
+  button,
+  field,
+  form,
+  needs,
+  numberBox,
+  option,
+  select,
+  submitButton,
+} from "../../widgets/controls.js";
 import { fetched } from "../../widgets/fetched.js";
 import { card, columns, note, progress } from "../../widgets/layout.js";
 
@@ -20,10 +29,16 @@ export function pulseTestTab(plant) {
   /** @type {() => Promise<PulseRecord[]>} */
   const list = () => plant.request("GET", "pulse-tests");
   const tests = fetched([], news, list);
-  const choice = select({ "aria-label": "Which test", onchange: refresh, hidden: () => tests.value.length < 2 }, []);
+  const choice = select(
+    { "aria-label": "Which test", onchange: refresh, hidden: () => tests.value.length < 2 },
+    [],
+  );
   region(
     choice,
-    () => tests.value.map(({ id, loop }) => /** @type {[number, string]} */ ([id, `Test ${id} of ${loop}`])),
+    () =>
+      tests.value.map(
+        ({ id, loop }) => /** @type {[number, string]} */ ([id, `Test ${id} of ${loop}`]),
+      ),
     (all) => all.reverse().map(option),
   );
   const record = fetched(
@@ -38,11 +53,18 @@ export function pulseTestTab(plant) {
     () =>
       record.value?.history.length
         ? [fitCard(plant, record.value), modelCard(plant, record.value)]
-        : h("p", { class: "empty" }, "The data and the fitted model appear here as each iteration ends."),
+        : h(
+            "p",
+            { class: "empty" },
+            "The data and the fitted model appear here as each iteration ends.",
+          ),
   );
   return columns(
     [tests.status, record.status, results],
-    [starter(plant, () => latest().state === "running"), status(plant, shown, choice, record.again)],
+    [
+      starter(plant, () => latest().state === "running"),
+      status(plant, shown, choice, record.again),
+    ],
   );
 }
 
@@ -51,7 +73,10 @@ export function pulseTestTab(plant) {
  * @param {() => boolean} busy
  */
 function starter(plant, busy) {
-  const choice = select({ name: "loop", onchange: refresh }, plant.loops.map(({ name }) => name));
+  const choice = select(
+    { name: "loop", onchange: refresh },
+    plant.loops.map(({ name }) => name),
+  );
   choice.value = plant.selectedLoop;
   const actuators = () => plant.description.loops[choice.value].actuators;
   /** @param {Record<string, string>} fields */
@@ -64,7 +89,13 @@ function starter(plant, busy) {
       sample: optionalNumber(sample),
       apply: Boolean(apply),
     });
-  const iterations = select({ name: "iterations", disabled: () => actuators().length < 2 }, ["1", "2", "3", "4", "5"]);
+  const iterations = select({ name: "iterations", disabled: () => actuators().length < 2 }, [
+    "1",
+    "2",
+    "3",
+    "4",
+    "5",
+  ]);
   iterations.value = "2";
   /** @type {(name: string, unit: string | (() => string)) => Element} */
   const box = (name, unit) => numberBox({ name, placeholder: "default" }, unit);
@@ -75,11 +106,22 @@ function starter(plant, busy) {
       start,
       field("Loop", choice),
       field("Iterations", iterations),
-      field("Pulse size", box("size", () => plant.tags[actuators()[0]].unit)),
+      field(
+        "Pulse size",
+        box("size", () => plant.tags[actuators()[0]].unit),
+      ),
       field("Pulse width", box("width", "s")),
       field("Sample every", box("sample", "s")),
-      h("label", { class: "check" }, h("input", { type: "checkbox", name: "apply" }), "Apply when done"),
-      submitButton("Start the test", needs("engineer", () => !busy())),
+      h(
+        "label",
+        { class: "check" },
+        h("input", { type: "checkbox", name: "apply" }),
+        "Apply when done",
+      ),
+      submitButton(
+        "Start the test",
+        needs("engineer", () => !busy()),
+      ),
     ),
   );
 }
@@ -95,13 +137,18 @@ function status(plant, test, choice, changed) {
   const route = () => `pulse-tests/${test().id}`;
   const apply = () => plant.request("POST", `${route()}/apply`).finally(changed);
   const stage = () =>
-    running() ? `${words(test().phase ?? "")}, iteration ${test().iteration} of ${test().iterations}` : test().reason;
+    running()
+      ? `${words(test().phase ?? "")}, iteration ${test().iteration} of ${test().iterations}`
+      : test().reason;
   const state = () => (test().applied ? "Applied" : words(test().state ?? ""));
   return h(
     "div",
     { hidden: () => !test().id },
     card(
-      ["Progress", h("span", { class: () => (test().state === "done" ? "chip" : "chip notice") }, state)],
+      [
+        "Progress",
+        h("span", { class: () => (test().state === "done" ? "chip" : "chip notice") }, state),
+      ],
       choice,
       progress("Progress of the test", () => test().progress ?? 0),
       note(stage),
@@ -109,7 +156,10 @@ function status(plant, test, choice, changed) {
         { class: "row fill" },
         null,
         button("Abort", () => plant.request("DELETE", route()), needs("operator", running)),
-        button("Apply", apply, { class: "primary", ...needs("engineer", () => test().state === "done") }),
+        button("Apply", apply, {
+          class: "primary",
+          ...needs("engineer", () => test().state === "done"),
+        }),
       ),
     ),
   );

@@ -4,7 +4,14 @@ import { axis, chart, line } from "../../charts/chart.js";
 import { Series } from "../../charts/series.js";
 import { loopTags, trend, trendControls } from "../../charts/trend.js";
 import { h, refresh, region, rows } from "../../core/dom.js";
-import { durationText, optionalNumber, parseNumber, significant, timeUnit, words } from "../../core/format.js";
+import {
+  clockText,
+  optionalNumber,
+  parseNumber,
+  significant,
+  timeUnit,
+  words,
+} from "../../core/format.js";
 import { button, form, needs, numberBox, select, submitButton } from "../../widgets/controls.js";
 import { card, cell, note, table } from "../../widgets/layout.js";
 
@@ -21,10 +28,17 @@ let lastId = 0;
 /** @param {Plant} plant */
 export function recipeTab(plant) {
   const loops = plant.loops.filter((loop) => loop.ramp !== null);
-  const choice = select({ "aria-label": "Loop", onchange: refresh }, loops.map(({ name }) => name));
+  const choice = select(
+    { "aria-label": "Loop", onchange: refresh },
+    loops.map(({ name }) => name),
+  );
   return [
     loops.length > 1 && h("div", { class: "row" }, choice),
-    region(h("div", { class: "halves" }), () => choice.selectedIndex, (index) => panels(plant, loops[index])),
+    region(
+      h("div", { class: "halves" }),
+      () => choice.selectedIndex,
+      (index) => panels(plant, loops[index]),
+    ),
   ];
 }
 
@@ -61,7 +75,12 @@ function firstDraft(plant, loop) {
  */
 function typed({ target, rate, soak }) {
   const text = (/** @type {number} */ value) => significant(value, 8);
-  return { id: ++lastId, target: text(target), rate: rate ? text(rate) : "", soak: text(soak ?? 0) };
+  return {
+    id: ++lastId,
+    target: text(target),
+    rate: rate ? text(rate) : "",
+    soak: text(soak ?? 0),
+  };
 }
 
 /**
@@ -71,7 +90,11 @@ function typed({ target, rate, soak }) {
 function parsed(draft) {
   return draft.map(({ target, rate, soak }, index) => {
     try {
-      return { target: parseNumber(target), rate: optionalNumber(rate), soak: optionalNumber(soak) };
+      return {
+        target: parseNumber(target),
+        rate: optionalNumber(rate),
+        soak: optionalNumber(soak),
+      };
     } catch (error) {
       throw new Error(`Step ${index + 1}: ${/** @type {Error} */ (error).message}`);
     }
@@ -86,11 +109,20 @@ function parsed(draft) {
 function editorCard(plant, loop, draft) {
   const recipe = () => (plant.value("recipe").loop === loop.name ? plant.value("recipe") : {});
   const running = () => recipe().state === "running";
-  const state = () => (running() ? `Step ${recipe().step}: ${recipe().phase}` : words(recipe().state ?? "idle"));
+  const state = () =>
+    running() ? `Step ${recipe().step}: ${recipe().phase}` : words(recipe().state ?? "idle");
   const add = () => draft.push({ ...draft[draft.length - 1], id: ++lastId });
-  const body = rows(h("tbody"), () => draft, ({ id }) => id, (step) => stepLine(plant, loop, draft, step()));
+  const body = rows(
+    h("tbody"),
+    () => draft,
+    ({ id }) => id,
+    (step) => stepLine(plant, loop, draft, step()),
+  );
   return card(
-    [`Recipe for ${loop.name}`, h("span", { class: () => (running() ? "chip notice" : "chip") }, state)],
+    [
+      `Recipe for ${loop.name}`,
+      h("span", { class: () => (running() ? "chip notice" : "chip") }, state),
+    ],
     form(
       { class: "stack" },
       () => plant.request("PUT", "recipe", { loop: loop.name, steps: parsed(draft) }),
@@ -131,7 +163,8 @@ function stepLine(plant, loop, draft, step) {
     "aria-label": () => `Remove step ${number()}`,
     disabled: () => draft.length < 2,
   });
-  const current = () => plant.value("recipe").state === "running" && plant.value("recipe").step === number();
+  const current = () =>
+    plant.value("recipe").state === "running" && plant.value("recipe").step === number();
   return h(
     "tr",
     { class: "step", "aria-current": () => (current() ? "step" : null) },
@@ -157,7 +190,8 @@ function preview(plant, loop, draft) {
     try {
       for (const { target, rate, soak } of parsed(draft)) {
         const pace = rate || plant.number(`${loop.name}.ramp`) || Infinity;
-        const reached = times[times.length - 1] + Math.abs(target - values[values.length - 1]) / pace;
+        const reached =
+          times[times.length - 1] + Math.abs(target - values[values.length - 1]) / pace;
         times.push(reached, reached + (soak ?? 0));
         values.push(target, target);
       }
@@ -172,9 +206,15 @@ function preview(plant, loop, draft) {
     const x = times.map((time) => time / seconds);
     return {
       data: [line({ label: "Setpoint", pen: 0 }, x, values, { mode: "lines+markers" })],
-      layout: { xaxis: axis("From the start", unit), yaxis: axis("", plant.tags[`${loop.name}.sp`].unit) },
+      layout: {
+        xaxis: axis("From the start", unit),
+        yaxis: axis("", plant.tags[`${loop.name}.sp`].unit),
+      },
     };
   };
-  const length = note(() => `About ${durationText(course().length)}`);
-  return card(["Preview", length], h("div", { class: "plot" }, chart("Preview of the recipe", figure, { setup: course })));
+  const length = note(() => `Takes about ${clockText(course().length)}`);
+  return card(
+    ["Preview", length],
+    h("div", { class: "plot" }, chart("Preview of the recipe", figure, { setup: course })),
+  );
 }

@@ -12,7 +12,11 @@ import { tagGroups, tagSearch } from "../../widgets/tag-groups.js";
 export function tagsTab(plant) {
   const search = tagSearch(plant);
   const lines = tagGroups(plant).map(([title, names]) => [
-    h("tr", { class: "group", hidden: () => !names.some(search.finds) }, h("td", { colspan: 4 }, h("h3", {}, title))),
+    h(
+      "tr",
+      { class: "group", hidden: () => !names.some(search.finds) },
+      h("td", { colspan: 4 }, h("h3", {}, title)),
+    ),
     names.map((name) => h("tr", { hidden: () => !search.finds(name) }, cells(plant, name))),
   ]);
   const list = table(["Tag", "Description", "#Range", "#Value"], h("tbody", {}, lines));
@@ -31,7 +35,11 @@ function cells(plant, name) {
   return [
     cell(h("b", {}, name)),
     h("td", { class: "text note" }, description),
-    h("td", { class: "number note" }, ranged && withUnit(`${significant(low)} to ${significant(high)}`, unit)),
+    h(
+      "td",
+      { class: "number note" },
+      ranged && withUnit(`${significant(low)} to ${significant(high)}`, unit),
+    ),
     whole ? numberCell(link) : h("td", { class: "tag-value" }, editor(plant, name)),
   ];
 }

@@ -1,10 +1,10 @@
 /** A large trend of any tags, with zoom and export. The choice of tags is kept in the browser. */
 
 import { Series } from "../../charts/series.js";
-import { loopTags, trend, trendControls } from "../../charts/trend.js";
+import { loopTags, trend, trendControls, zoomButtons } from "../../charts/trend.js";
 import { h, live, refresh } from "../../core/dom.js";
-import { tagGroups, tagSearch } from "../../widgets/tag-groups.js";
 import { card, columns, note } from "../../widgets/layout.js";
+import { tagGroups, tagSearch } from "../../widgets/tag-groups.js";
 
 /** @import { Plant } from "../../core/plant.js" */
 
@@ -20,14 +20,22 @@ export function trendsTab(plant, asked) {
   const kept = (localStorage.getItem(storageKey(plant)) ?? "").split(",");
   const usual = loopTags(plant, plant.description.loops[plant.selectedLoop]);
   const lists = [asked, kept, usual].map((names) => names.filter((name) => numeric(plant, name)));
-  const series = new Series(plant, lists.find((names) => names.length)?.slice(0, MOST_TAGS) ?? [], 1500);
+  const series = new Series(
+    plant,
+    lists.find((names) => names.length)?.slice(0, MOST_TAGS) ?? [],
+    1500,
+  );
   const csv = () => {
     const rows = Math.floor(MOST_CELLS / (series.names.length + series.marked.length));
     return plant.url(series.route({ format: "csv", points: Math.min(rows, MOST_ROWS) }));
   };
-  const download = h("a", { class: "button", href: csv, download: `${plant.name}.csv` }, "Export CSV");
+  const download = h(
+    "a",
+    { class: "button", href: csv, download: `${plant.name}.csv` },
+    "Export CSV",
+  );
   const chart = card(
-    ["Trend", note("Drag across it to zoom"), trendControls(series), download],
+    ["Trend", trendControls(series), zoomButtons(series), download],
     trend(series),
   );
   chart.classList.add("tall");
@@ -44,7 +52,9 @@ function picker(plant, series) {
   const choice = (name) => {
     const chosen = () => series.names.includes(name);
     const onchange = () => {
-      series.names = chosen() ? series.names.filter((other) => other !== name) : [...series.names, name];
+      series.names = chosen()
+        ? series.names.filter((other) => other !== name)
+        : [...series.names, name];
       localStorage.setItem(storageKey(plant), series.names.join());
       refresh();
     };
