@@ -1,4 +1,4 @@
-"""The figures of the particulate plants, in about two minutes: python -m benchmarks.particulate"""
+"""The figures of the particulate plants, in two CPU minutes: python -m benchmarks.particulate"""
 
 import time
 
@@ -61,7 +61,13 @@ def supervisor() -> None:
         ("MPC from a cold start", 20, {"parameters": {}}),
     ]:
         result = closed_loop("hybrid", sp, hours, **{"parameters": NEAR} | keys)
-        row(case, runs.switch_hour(result), response(result, "x0", sp)[1], result["V"].max())
+        switch = runs.switch_hour(result)
+        row(
+            case,
+            "none" if switch is None else switch,
+            response(result, "x0", sp)[1],
+            result["V"].max(),
+        )
     noisy = [closed_loop("hybrid", sp, parameters=NEAR, noise=True, seed=n) for n in range(10)]
     switches = sum(runs.switch_hour(result) is not None for result in noisy)
     print(f"\nFalse switches in ten noisy runs of 30 h: {switches}")

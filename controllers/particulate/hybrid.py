@@ -60,6 +60,7 @@ class Hybrid(Controller):
     )
 
     lowest: float  # of V under the MPC
+    risen: bool  # whether V stood too far above that at the last sample
     waited: float  # scans since the last solve began
     move: float | None  # the MPC's; until it has one, the fall-back stands in
 
@@ -110,9 +111,7 @@ class Hybrid(Controller):
     def _run_mpc(self, image: Image, z: Array, V: float) -> None:
         scans = max(round(SAMPLE / image.dt), 1)
         if self.waited >= scans and not self.job.busy:
-            self.lowest = min(self.lowest, V)
-            if self.lowest <= ARMED_BELOW and 1.2 * self.lowest + 0.005 < V:
-                self._give_up(image, "V is rising under the MPC")
+            self._watch(image, V)
             self.job.submit(image, z, self._settings(image, scans * image.dt), image["mpc.fail"])
             self.waited = 0
         # In real time an answer takes a scan or more. It is late only once the next is due,
@@ -125,6 +124,14 @@ class Hybrid(Controller):
         elif self.job.busy and self.waited >= max(scans, LEAST_PATIENCE):
             self._give_up(image, "the solver was late")
         self.waited += 1
+
+    def _watch(self, image: Image, V: float) -> None:
+        """Give up on a rise of V that two samples in a row show; noise alone can lift one."""
+        self.lowest = min(self.lowest, V)
+        risen = self.lowest <= ARMED_BELOW and 1.2 * self.lowest + 0.005 < V
+        if risen and self.risen:
+            self._give_up(image, "V is rising under the MPC")
+        self.risen = risen
 
     def _settings(self, image: Image, period: float) -> mpc.Settings:
         return mpc.Settings(
@@ -149,4 +156,5 @@ class Hybrid(Controller):
     def _rearm(self) -> None:
         self.job.cancel()
         self.lowest = self.waited = math.inf
+        self.risen = False
         self.move = None

@@ -86,7 +86,8 @@ def test_a_cold_start_is_alarmed_until_it_reaches_the_region():
 
 
 def test_noise_causes_no_switch():
-    assert switch_hour(hybrid(noise=True, seed=3)) is None
+    # With seed 0, noise lifts one sample of V over the threshold at 0.9 h.
+    assert switch_hour(hybrid(noise=True, seed=0)) is None
 
 
 def test_a_new_setpoint_moves_the_target():
