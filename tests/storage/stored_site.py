@@ -82,12 +82,13 @@ async def stored(folder, config=None, **settings):
         plant = Stored(site)
         plant.runner.until = -1.0
         controller = ControllerProcess(plant.runner.name, load_controller)
-        task = asyncio.create_task(controller._control(Link(plant.runner)))
-        try:
+        if not plant.runner.spec.controller:
             yield plant
-        finally:
+            return
+        async with asyncio.TaskGroup() as group:  # so that a controller's error fails the test
+            task = group.create_task(controller._control(Link(plant.runner)))
+            yield plant
             task.cancel()
-            await asyncio.gather(task, return_exceptions=True)
 
 
 @contextlib.contextmanager
