@@ -1,4 +1,4 @@
-"""Gymnasium steps per CPU second on the K2SO4 crystallizer, beside pcgym. Resets are included."""
+"""Gymnasium steps per CPU second on the K2SO4 crystallizer, beside pcgym. Only our resets count."""
 
 import json
 import subprocess

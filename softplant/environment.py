@@ -98,7 +98,7 @@ class PlantEnv(gymnasium.Env[Vector, Vector]):
         super().reset(seed=seed)
         for key in sorted((options or {}).keys() - self.defaults.keys()):
             raise unknown("option", key, self.defaults)
-        self.rig, _ = replace(self.plant, seed=int(self.np_random.integers(2**62))).build()
+        self.rig, _ = replace(self.plant, seed=self.np_random.bit_generator.random_raw()).build()
         self._begin(self.defaults | (options or {}))
         return self._observe(), self._info()
 
@@ -156,22 +156,22 @@ class PlantEnv(gymnasium.Env[Vector, Vector]):
     def _commands(self, action: Vector) -> dict[str, float]:
         numbers = np.asarray(action, float).ravel().tolist()
         if len(numbers) != len(self.actuators) or math.isnan(sum(numbers)):
-            raise Refused(
-                "range", f"an action is a number for each of {', '.join(self.action_names)}"
-            )
-        return {
-            tag.name: tag.low if x < tag.low else tag.high if x > tag.high else x
-            for tag, x in zip(self.actuators, numbers, strict=False)
-        }
+            names = ", ".join(self.action_names)
+            raise Refused("range", f"an action is a number for each of {names}")
+        commands = {}
+        for index, tag in enumerate(self.actuators):
+            x = numbers[index]
+            commands[tag.name] = tag.low if x < tag.low else tag.high if x > tag.high else x
+        return commands
 
     def _observe(self) -> Vector:
         """The readings within their ranges. A Bad one keeps its last value."""
-        values = (*self.rig.readings.values(), *self.setpoints.values())
-        self.seen = [
-            x if low <= x <= high else low if x < low else high if x > high else last
-            for x, (low, high), last in zip(values, self.limits, self.seen, strict=False)
-        ]
-        return np.array(self.seen, float)
+        values = [*self.rig.readings.values(), *self.setpoints.values()]
+        for index, (low, high) in enumerate(self.limits):
+            if not low <= (x := values[index]) <= high:
+                values[index] = low if x < low else high if x > high else self.seen[index]
+        self.seen = values
+        return np.array(values, float)
 
     def _info(self) -> dict[str, Any]:
         rig = self.rig

@@ -1,6 +1,7 @@
 """The base class of every plant, and its parameters."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any, ClassVar
 
@@ -51,10 +52,15 @@ class Plant:
     pulse_width: float | None = None  # s; by default from the loop's integral time
     transient: Sequence[str] = ()  # attributes that are no state, such as caches
 
-    def __init__(self, parameters: Any = None, rng: np.random.Generator | None = None) -> None:
+    def __init__(self, parameters: Any = None, seed: int = 0) -> None:
         self.p = self.Parameters() if parameters is None else parameters
-        self.rng = rng or np.random.default_rng(0)
+        self.seed = seed
         self.start()
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """The plant's own random numbers, which the run's seed fixes."""
+        return np.random.default_rng([self.seed, 0])
 
     def start(self) -> None:
         """Set the state at time zero from the parameters `self.p`."""

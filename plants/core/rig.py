@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ class Rig:
         self.plant = plant
         self.dt = dt
         self.tags = {tag.name: tag for tag in plant.tags}
-        self.noise_rng, self.fault_rng = np.random.default_rng([seed, 1]).spawn(2)
+        self.seed = seed
         self.faults = Faults(self.tags, dt)
         self.steps = 0
         self.time = 0.0
@@ -43,6 +44,14 @@ class Rig:
         self.readings: dict[str, float] = {}
         self.quality: dict[str, Quality] = {}  # of the readings that are not Good
         self._sense()
+
+    @cached_property
+    def noise_rng(self) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence([self.seed, 1], spawn_key=(0,)))
+
+    @cached_property
+    def fault_rng(self) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence([self.seed, 1], spawn_key=(1,)))
 
     def step(self, commands: Mapping[str, float]) -> None:
         """Advance one step. Raises FloatingPointError if the plant's numbers blow up."""

@@ -1,10 +1,10 @@
 """What the engine is told to run: classes that `softplant` has loaded, and their settings."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 from pydantic import ValidationError
 
 from controllers.base import Controller
@@ -56,7 +56,7 @@ class PlantSpec(Constant):
             raise Refused(
                 "range", f"scan: must be {SHORTEST_SCAN:g} to {longest:g} s, not {scan:g}"
             )
-        steps = int(np.ceil(scan / plant.step - 1e-9))  # the step shrinks to divide the scan
+        steps = math.ceil(scan / plant.step - 1e-9)  # the step shrinks to divide the scan
         dt = plant.step if abs(steps * plant.step - scan) < 1e-9 else scan / steps
         return Rig(plant, dt, self.seed, self.noise), steps
 
@@ -69,7 +69,9 @@ class PlantSpec(Constant):
             parameters = self.plant.Parameters(**given)
         except ValidationError as error:
             raise invalid(error, "parameters") from None
-        plant = self.plant(parameters, np.random.default_rng([self.seed, 0]))
+        plant = self.plant(parameters, self.seed)
+        if not others:
+            return plant
         disturbances = [tag.name for tag in plant.tags if tag.role is Role.DISTURBANCE]
         for key in sorted(others.keys() - set(disturbances)):
             raise Refused("unknown", f"parameters: {unknown('key', key, [*fields, *disturbances])}")

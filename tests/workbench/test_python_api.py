@@ -29,12 +29,12 @@ def test_kpis_of_a_first_order_step_are_the_analytic_ones():
     power = {"P1": 0, "P2": 0, "P3": 0}
     dark = {"plant": "rtp", "controller": "none", "duration": 200}
     cooling = {"k": [0, 0, 0], "a": [0.1, 0.1, 0.1]}
-    events = [{"at": 10, "set": {**power, "TIC.sp": 25}}]
+    events = [{"at": 0, "set": {**power, "TIC.sp": 25}}]
     run = softplant.simulate(dark | {"parameters": cooling, "events": events})
     assert run.kpis["T1.overshoot"] == 0
     assert run.kpis["T1.settling_time"] == approx(10 * np.log(50), abs=0.1)
     assert run.kpis["T1.iae"] == approx(475 * 10, rel=0.01)
-    assert run.kpis["P1.travel"] == approx(run["P1"][0])
+    assert run.kpis["P1.travel"] == approx(run["P1.actual"][0])
 
 
 def test_overshoot_and_time_out_of_limits():
