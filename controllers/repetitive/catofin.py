@@ -106,7 +106,7 @@ def _judge_reach(m: Memory, goal: Objective, k: Rates) -> None:
 
 
 def learn(m: Memory | None, request: Request) -> Lesson:
-    """Filter the samples and, during regeneration, choose the air for the one now starting."""
+    """Filter the samples and, during regeneration, plan the air for the rest of the phase."""
     goal, k = request.goal, request.settings
     for number, u, readings in request.samples:
         m = m or _first_guess(number % N, k)
@@ -119,7 +119,7 @@ def learn(m: Memory | None, request: Request) -> Lesson:
         return Lesson(m, None, m.nearest)
     dx, previous = m.estimate.x - m.xu[t, :STATES], m.xu[t:, STATES:]
     plan = _cycle_from(t, m, k).plan(dx, m.y, previous, request.profile[t:], goal)
-    return Lesson(m, {number + 1: plan[0]}, m.nearest)
+    return Lesson(m, dict(enumerate(plan, number + 1)), m.nearest)
 
 
 def _position(image: Image, name: str) -> Position:

@@ -56,7 +56,7 @@ class Lesson(NamedTuple):
 def loop_tags(layout: Layout, loop: Loop) -> list[Tag]:
     """The status and the reset button of one loop."""
     name = loop.name
-    beyond = Limit("active", f"The setpoints of {name} are beyond reach; ask for the nearest")
+    beyond = Limit("active", f"The setpoints of {name} are beyond reach: see {name}.nearest")
     failed = Limit("active", f"A solve of {name} failed; it repeats its profile", priority="high")
     pvs = [layout.tags[pv] for pv in loop.measurements]
     return [
@@ -94,7 +94,8 @@ class RepetitiveLoop:
         self.nearest_tags = _nearest_tags(loop)
         tags = [layout.tags[name] for name in loop.actuators]
         self.nominal, self.low, self.high = np.array([(t.start, t.low, t.high) for t in tags]).T
-        self.profile = np.zeros((0, len(tags)))  # [t, input]
+        self.profile = np.zeros((0, len(tags)))  # [t, input], as last played
+        self.plan: dict[int, Array] = {}  # by sample number; it goes before the profile
         self.position: Position | None = None
         self.applied, self.duration = [0.0] * len(tags), 0.0  # integrals over this sample
         self.written: list[float] | None = None
@@ -127,10 +128,10 @@ class RepetitiveLoop:
             request = Request(self.backlog, self.profile, goal, name in image.engaged, settings)
             self.job.submit(image, self.memory, request)
             self.backlog, self.stale = [], False
-        outputs = self._collect(image, at)
+        outputs = self._collect(image)
         if name in image.engaged:
             if at.acting or image[f"{name}.reset_profile"]:
-                commands = self.profile[at.sample % length].tolist()
+                commands = self.plan.get(at.sample, self.profile[at.sample % length]).tolist()
             self.written = commands
             outputs |= zip(self.loop.actuators, commands, strict=True)
         return outputs
@@ -157,14 +158,13 @@ class RepetitiveLoop:
         for number in range(last.sample, at.sample):
             self.backlog.append(Sample(number, u, y if number == at.sample - 1 else y * np.nan))
 
-    def _collect(self, image: Image, at: Position) -> dict[str, Any]:
+    def _collect(self, image: Image) -> dict[str, Any]:
         """Take in a finished job, and return the status tags that it sets."""
         if (outcome := self.job.poll(image)) is None:
             return {}
         self.memory, inputs, nearest = outcome.value or Lesson()
-        for number, u in (inputs or {}).items():
-            if number >= at.sample and not self.stale:
-                self.profile[number % len(self.profile)] = u.clip(self.low, self.high)
+        if inputs and not self.stale:
+            self.plan = {number: u.clip(self.low, self.high) for number, u in inputs.items()}
         name = self.loop.name
         setpoints = [image[f"{name}.{sp}"] for sp in self.loop.setpoints]
         shown = setpoints if nearest is None else nearest.tolist()
@@ -175,8 +175,8 @@ class RepetitiveLoop:
         }
 
     def _flatten(self, inputs: Any) -> None:
-        self.profile[:], self.stale = inputs, True
+        self.profile[:], self.plan, self.stale = inputs, {}, True
 
     def _start_afresh(self) -> None:
         self.job.cancel()
-        self.memory, self.backlog = None, []
+        self.memory, self.backlog, self.plan = None, [], {}

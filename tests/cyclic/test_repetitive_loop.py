@@ -64,6 +64,16 @@ def test_samples_wait_for_a_busy_solver_and_none_is_lost():
     assert estimates[0] == pytest.approx(estimates[1], abs=1e-12)
 
 
+def test_the_air_follows_the_last_plan_while_a_solve_is_late():
+    on_time, late = learning_bed(), learning_bed()
+    late.host.executor = Held()
+    for _ in range(3):
+        for simulation in (on_time, late):
+            simulation.run(30)
+        assert late["BED1.F_AIR"] - 180 == pytest.approx(on_time["BED1.F_AIR"] - 180, rel=0.2)
+        assert late["BED1.F_AIR"] != 180
+
+
 def test_a_failed_solve_is_shown_and_leaves_the_flows():
     simulation = started({"plant": "smb"}, 1199)
     simulation.host.executor = held = Held()

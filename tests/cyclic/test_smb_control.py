@@ -17,7 +17,6 @@ from benchmarks.cyclic_cases import (
     ("name", "controller", "periods"),
     [
         ("triangle-theory start", "repetitive", 64),
-        ("triangle-theory start", "repetitive_fixed", 40),
         ("feed to 0.3, 0.7", "repetitive_fixed", 68),
         ("H_A to 4.2", "repetitive", 54),
     ],

@@ -89,7 +89,7 @@ function reactor(plant, bed) {
   return [
     line("dehydrogenation", `M594 55H${middle - 16}V104`),
     line("regeneration", `M776 55H${middle + 16}V104`),
-    signal("M594 30V80M776 30V80"),
+    signal("M588 30h6V80h-6M782 30h-6V80h6"),
     readout(plant, `${bed}.F_FEED`, 534, 30, "F_FEED · propane"),
     readout(plant, `${bed}.T_FEED`, 534, 80, "T_FEED"),
     readout(plant, `${bed}.F_AIR`, 836, 30, "F_AIR · air"),
