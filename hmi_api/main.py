@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import gc
+import socket
 from collections.abc import Iterator
 
 import uvicorn
@@ -21,10 +22,15 @@ class _Server(uvicorn.Server):
 
 
 class _Http(H11Protocol):
-    """uvicorn waits for ever for headers, so clients that hang would use up the connections."""
+    """uvicorn waits for ever for a client that hangs, and those would use up the connections."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
+        # Closing waits for unsent data, so only the kernel can end a client that takes none.
+        if option := getattr(socket, "TCP_USER_TIMEOUT", None):
+            with contextlib.suppress(OSError):
+                link = transport.get_extra_info("socket")
+                link.setsockopt(socket.IPPROTO_TCP, option, int(1e3 * limits.DEAD_SECONDS))
         self._await_request()
 
     def on_response_complete(self) -> None:

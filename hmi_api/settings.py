@@ -11,6 +11,7 @@ MAX_CONNECTIONS = 500
 MAX_STREAMS = 100
 REQUEST_SECONDS = 10.0  # for a client to send a request's headers, and again for its body
 STALL_SECONDS = 10.0  # a WebSocket that takes no data for this long is dropped
+DEAD_SECONDS = 60.0  # and on Linux any connection that takes none for this long is reset
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,14 @@
 
 from typing import Annotated, Literal
 
-from fastapi import Path, Response
+from fastapi import Response
 from pydantic import Field
 
-from hmi_api.routes.common import Acted, Body, Plant, example, plant_router
+from hmi_api.routes.common import Acted, Body, Plant, example, plant_router, such_as
 
 router = plant_router("Alarms")
 
-AlarmId = Annotated[str, Path(examples=["watchdog"])]
+AlarmId = Annotated[str, such_as("watchdog")]
 
 
 class Alarm(Acted):

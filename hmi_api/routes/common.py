@@ -34,7 +34,12 @@ class Caller:
         return reply(await self.ask(command, **args), status)
 
 
-async def _caller(request: Request, plant: Annotated[str, Path(examples=["rtp"])]) -> Caller:
+def such_as(name: str) -> Any:
+    """A part of the path, with an example that /docs fills in."""
+    return Path(openapi_examples={name: {"value": name}})
+
+
+async def _caller(request: Request, plant: Annotated[str, such_as("rtp")]) -> Caller:
     state = request.app.state
     server = state.servers.home_of(plant)
     return Caller(plant, server, await state.logins.token_for(request, server))

@@ -2,15 +2,15 @@
 
 from typing import Annotated, Any, Literal
 
-from fastapi import Path, Response
+from fastapi import Response
 from pydantic import BaseModel, Field, SkipValidation
 
 from hmi_api.errors import reply
-from hmi_api.routes.common import Acted, Body, Caller, Plant, example, plant_router
+from hmi_api.routes.common import Acted, Body, Caller, Plant, example, plant_router, such_as
 
 router = plant_router("Tags")
 
-TagName = Annotated[str, Path(examples=["TIC.sp"])]
+TagName = Annotated[str, such_as("TIC.sp")]
 # Values are checked by the server alone, so that every protocol gives the same reason.
 Value = SkipValidation[float | bool | str | list[float]]
 Mode = SkipValidation[Literal["manual", "auto", "cascade", "remote"]]
@@ -84,9 +84,7 @@ async def write_tag(plant: Plant, tag: TagName, body: NewValue) -> Response:
 
 
 @router.put("/loops/{loop}/mode", response_model=LoopMode)
-async def set_mode(
-    plant: Plant, loop: Annotated[str, Path(examples=["TIC"])], body: NewMode
-) -> Response:
+async def set_mode(plant: Plant, loop: Annotated[str, such_as("TIC")], body: NewMode) -> Response:
     """Change a loop's mode, without a bump."""
     return await plant.answer("set_mode", loop=loop, mode=body.mode)
 

@@ -3,7 +3,6 @@
 import csv
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -25,17 +24,9 @@ def modbus_map(
     as_csv: Annotated[bool, Option("--csv", help="Print CSV, for a SCADA package.")] = False,
 ) -> None:
     """Print the Modbus registers of the plants that `up` runs with the same arguments."""
-    from tempfile import TemporaryDirectory
+    from softplant.sites import idle_site
 
-    from server.live.site import Site
-    from server.settings import ServerSettings
-    from softplant.files.config import choose_config, load_specs
-    from softplant.files.toml import within
-
-    chosen = choose_config(plants, config)
-    with within(config), TemporaryDirectory() as state_dir:
-        specs = load_specs(chosen, config.parent if config else Path())
-        rows = [COLUMNS, *_rows(Site(specs, ServerSettings(Path(state_dir))))]
+    rows = [COLUMNS, *_rows(idle_site(plants, config))]
     if as_csv:
         csv.writer(sys.stdout, lineterminator="\n").writerows(rows)
         return
