@@ -15,7 +15,7 @@ lint: .venv/.dev tests/node/node_modules  ## Check style, types and the layers.
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	tests/node/node_modules/.bin/tsc -p hmi_api
+	tests/node/node_modules/.bin/tsc
 
 format: .venv/.dev
 	$(BIN)/ruff check --fix .
