@@ -96,7 +96,7 @@ class Puzzle:
     def coincidence(self) -> list[list[Fit]]:
         """The leaders for each of several faults that explain the residuals only together."""
         groups = self.signatures.setup.together
-        sets = [*combinations(self.suspects, 2)]
+        sets: list[tuple[str, ...]] = [*combinations(self.suspects, 2)]
         sets += [tuple(tag for tag in group if tag not in self.known) for group in groups]
         seen = {tag: self._view @ self.signatures.direction(tag) for tag in self.suspects}
         leftover, tags = min((self._leftover(map(seen.get, tags)), tags) for tags in sets if tags)

@@ -5,6 +5,7 @@ from math import exp
 
 ENOUGH = 1.6  # full swings of the command that a verdict needs
 MEMORY = 2.0  # and that it looks back over
+LARGEST = 1.3  # swings that one move or one echo counts for
 DEAD, ALIVE = 0.18, 0.3  # the share of a swing that arrives; a sluggish actuator is alive
 
 
@@ -19,6 +20,9 @@ class ResponseTest:
     reviews: int = 0
     asked: float = 0.0  # the sum of the squared moves, in swings
     arrived: float = 0.0  # the sum of each move times its echo
+    alive_for: int = 0  # half periods in a row; one alone may be another fault's doing
+    share: float = 0.0  # of the last swing, that arrived
+    spoilt: bool = False  # the present half period tells nothing
 
     @property
     def command(self) -> float:
@@ -27,19 +31,24 @@ class ResponseTest:
     @property
     def responds(self) -> bool | None:
         """Whether the actuator follows its command; None while that is not clear."""
-        if self.asked < ENOUGH:
-            return None
-        share = self.arrived / self.asked
-        return None if DEAD < share < ALIVE else share >= ALIVE
+        if self.alive_for >= 2:
+            return True
+        return False if self.asked >= ENOUGH and self.arrived <= DEAD * self.asked else None
 
     def record(self, expected: float, implied: float) -> None:
         """Add a review: where a healthy actuator would be, and where the plant implies it is."""
         self.reviews += 1
         if self.reviews % self.half_period:
             return
-        swing = 2 * self.amplitude
-        move, echo = (expected - self.before[0]) / swing, (implied - self.before[1]) / swing
+        move, echo = expected - self.before[0], implied - self.before[1]
+        swing = max(2 * self.amplitude, abs(move) / LARGEST)
+        move, echo = move / swing, min(max(echo / swing, -LARGEST), LARGEST)
         self.before = expected, implied
+        if self.spoilt:
+            self.spoilt, self.alive_for = False, 0
+            return
         kept = exp(-(move**2) / MEMORY)
         self.asked = kept * self.asked + move**2
         self.arrived = kept * self.arrived + move * echo
+        self.share = echo / move if abs(move) > 0.3 else 0.0
+        self.alive_for = self.alive_for + 1 if self.share >= ALIVE else 0

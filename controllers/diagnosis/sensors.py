@@ -1,6 +1,7 @@
 """Faults that show in a sensor's own signal, with no model."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -24,7 +25,8 @@ def signal_faults(
     `uncommanded` is the same without what the commands explain. `known` are the
     sensors already found to be noisy.
     """
-    faults = {tags[index].name: "dropout" for index in np.flatnonzero(np.isnan(samples).any(0))}
+    names = [tag.name for tag in tags]
+    faults = dict.fromkeys(compress(names, np.isnan(samples).any(0)), "dropout")
     if len(samples) < FROZEN_SAMPLES:
         return faults
     noise = np.array([tag.noise or np.inf for tag in tags])
@@ -36,11 +38,11 @@ def signal_faults(
     # A constant reading is a fault only where the other sensors show their noise.
     if np.median(roughness) > 0.25:
         constant = np.ptp(samples[-FROZEN_SAMPLES:], axis=0) == 0
-        faults |= {tags[index].name: "frozen" for index in np.flatnonzero(constant)}
+        faults |= dict.fromkeys(compress(names, constant), "frozen")
 
     # A noisy sensor shakes its loop, and with it other readings: only the worst is blamed.
     if len(samples) >= SAMPLES:
-        rough = dict(zip((tag.name for tag in tags), roughness.tolist(), strict=True))
+        rough = dict(zip(names, roughness.tolist(), strict=True))
         faults |= {name: "noise" for name in known if rough[name] > TOO_NOISY / 3}
         worst = max(rough, key=rough.__getitem__)
         if rough[worst] > TOO_NOISY:

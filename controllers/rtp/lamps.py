@@ -28,7 +28,8 @@ MEMORIES = np.array([[32.0], [8.0], [2.0]])  # s; the pasts that the present is 
 RATE_NOISE = 0.3  # K/s, over one review
 SMALLEST = 2.5  # K/s of missing or surplus heating
 WIGGLE = 2.5  # K/s, were the bank alive
-RESPITE = 30.0  # s, for a suspect that has proved to be alive
+RESPITE = 20.0  # s, for a suspect that has proved to be sound
+WEAK, WEAK_TIME = 0.75, 300.0  # a bank that gives less of its wiggle is not relied on for so long
 
 # How wrong the model may be: per kelvin that the wafer has moved, as a share of the change in
 # heat loss, and as a share of each bank's change in heating.
@@ -62,6 +63,7 @@ class LampWatch:
         self.lags = [layout.tags[lamp].lag for lamp in LAMPS]
         self.banks: dict[int, Bank] = {}
         self.spared = dict.fromkeys(LAMPS, 0.0)  # the time until which a bank is no suspect
+        self.weak_until = np.zeros(len(LAMPS))
         self.suspicion = Suspicion(patience=2)
         self.power: list[float] = []  # of healthy lamps
         self.rows: list[list[float]] = []  # elapsed time, temperatures and powers
@@ -105,7 +107,7 @@ class LampWatch:
             self.pasts = np.tile(now, (len(MEMORIES), 1))
         change = now - self.pasts
         self.pasts = self.pasts + np.minimum(span / MEMORIES, 1.0) * change
-        sigma = self._uncertainty(np.abs(change), np.abs(B))
+        sigma = self._uncertainty(np.abs(change), np.abs(B), image.time)
         if all(bank.named for bank in self.banks.values()):
             self._search(image, now, change[:, RESIDUAL], sigma, B)
 
@@ -117,13 +119,13 @@ class LampWatch:
     def _named(self) -> list[Finding]:
         return [bank.finding for bank in self.banks.values() if bank.named]
 
-    def _uncertainty(self, moved: Vector, B: Vector) -> Vector:
+    def _uncertainty(self, moved: Vector, B: Vector, time: float) -> Vector:
         """How far a healthy residual may be from each of its pasts, in K/s."""
-        power = LAMP_ERROR * moved[:, POWER]
+        power = np.where(time < self.weak_until, 1.0, LAMP_ERROR) * moved[:, POWER]
         for index, bank in self.banks.items():
             power[:, index] = bank.test.amplitude / 2  # its wiggle may arrive at any time
         cooling = CONVECTION_ERROR * moved[:, TEMPERATURE] + LOSS_ERROR * moved[:, LOSS]
-        sigma: Vector = RATE_NOISE + cooling + power @ B.T
+        sigma: Vector = np.sqrt(RATE_NOISE**2 + cooling**2 + (power @ B.T) ** 2)
         return sigma
 
     def _judge(self, image: Image, now: Vector, B: Vector) -> None:
@@ -133,7 +135,9 @@ class LampWatch:
             if bank.test.responds:
                 del self.banks[index]
                 self.pasts = None
-                if not bank.named:
+                if bank.test.share < WEAK:
+                    self.weak_until[index] = image.time + WEAK_TIME
+                elif not bank.named:
                     self.spared[LAMPS[index]] = image.time + RESPITE
             elif bank.test.responds is False and not bank.named:
                 bank.named, bank.finding.since = True, image.time
@@ -150,10 +154,10 @@ class LampWatch:
 
     def _suspects(self, puzzle: Puzzle, time: float) -> list[Fit]:
         fits = [fit for fit in sorted(puzzle.leaders()) if puzzle.explained_by(fit.leftover)]
-        if not fits or fits[0].tag in ZONES:
+        returning = {LAMPS[index] for index in self.banks} & {fit.tag for fit in fits}
+        if not fits or fits[0].tag in ZONES or returning:
             return []
-        in_use = [lamp for index, lamp in enumerate(LAMPS) if index not in self.banks]
-        return [fit for fit in fits if fit.tag in in_use and time >= self.spared[fit.tag]]
+        return [fit for fit in fits if fit.tag in LAMPS and time >= self.spared[fit.tag]]
 
     def _take_out(self, puzzle: Puzzle, fit: Fit, now: Vector, B: Vector, time: float) -> None:
         index = LAMPS.index(fit.tag)
@@ -166,6 +170,8 @@ class LampWatch:
         test = ResponseTest(centre, amplitude, 5 + index, (asked, _along(column, offset)))
         shown = evidence(self.setup, puzzle.residual, puzzle.sigma)
         finding = Finding([Candidate(fit.tag, "blocked", position - asked, "W")], time, shown)
+        for other in self.banks.values():
+            other.test.spoilt = True
         self.banks[index] = Bank(position, test, finding)
         self.pasts = None
         self.suspicion.drop()

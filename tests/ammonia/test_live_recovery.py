@@ -12,6 +12,7 @@ def test_the_controller_process_wins_production_back_over_opcua(tmp_path):
         site.call("POST", "ammonia/faults", {"tag": "FV1", "kind": "blocked", "value": 52.8})
         until(lambda: site.call("GET", "ammonia/diagnosis")["diagnosis"] == "FV1:blocked")
         until(lambda: site.value("ammonia", "NH3") < 1550)
+        site.write("ammonia", "optimizer.ramp_time", 600)
         for loop in LOOPS:
             site.call("PUT", f"ammonia/loops/{loop}/mode", {"mode": "cascade"})
 

@@ -78,3 +78,14 @@ def test_a_pulse_test_raises_no_finding():
     while sim.command("get_pulse_test", id=test["id"])["state"] == "running":
         assert set(record(sim, 10, "diagnosis").ravel()) == {""}
     assert sim.command("get_pulse_test", id=test["id"])["state"] == "done"
+
+
+def test_a_sluggish_bank_is_given_back_and_no_other_is_blamed():
+    sim = offline("rtp", seed=1)
+    inject(sim, "P1", "sluggish", 2)
+    sim.run(5)
+    sim.write("TIC.sp", 600)
+    diagnoses = record(sim, 50, "diagnosis").ravel()
+    assert set(diagnoses) <= {"", "P1:blocked"}
+    assert set(diagnoses[-250:]) == {""}
+    assert [sim[zone] for zone in ZONES] == approx([600] * 3, abs=1)
