@@ -122,7 +122,7 @@ class Experiment:
 
     def _signals(self, trial: Trial) -> tuple[Array, list[Held]]:
         """Each row's time, and the commands really applied, from the steady window on."""
-        time = (np.arange(trial.count) - trial.start) * self.period
+        time = (np.arange(trial.count, dtype=np.float64) - trial.start) * self.period
         deviations = trial.commands[: trial.count] - trial.baseline
         return time, [Held.of(time - self.period, column) for column in deviations.T]
 

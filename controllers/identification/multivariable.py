@@ -35,10 +35,11 @@ class MultivariableTest(Experiment):
     def plan(self, baseline: Array) -> None:
         """One pulse after the other: down, up, down and so on."""
         signs = (-1.0) ** np.arange(1, len(self.inputs) + 1)
-        if self.K is None:
-            pulses, least = np.diag(signs * self.sizes), 1.0
-        else:
-            pulses, least = np.linalg.solve(self.K, np.diag(signs * self.moves)).T, SMALLEST_SHARE
+        pulses: Array = np.diag(signs * self.sizes)
+        least = 1.0
+        if self.K is not None:
+            pulses = np.asarray(np.linalg.solve(self.K, np.diag(signs * self.moves)).T, np.float64)
+            least = SMALLEST_SHARE
         room = self._room(baseline, pulses)
         if room.min() < least:
             raise self._saturated(baseline, int(room.argmin()))

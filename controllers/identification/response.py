@@ -1,12 +1,12 @@
 """The exact response of a lag with dead time to an input that is held between samples."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.floating[Any]]
+Array = NDArray[np.float64]
 
 
 class NotIdentifiable(ValueError):

@@ -31,28 +31,34 @@ class Numbers:
         """The column's values, with NaN for a cell that is empty or says "Bad" or the like."""
         parts = {cell: _split(cell) for cell in dict.fromkeys(column.cells)}
         numbers = {cell: match for cell, match in parts.items() if match}
-        mark = self._decimal or self._mark(column, numbers)
+        mark = self._mark(column, numbers)
         values = {cell: _value(match, mark) for cell, match in numbers.items()}
         values |= {cell: _SWITCH.get(cell.lower(), np.nan) for cell in parts.keys() - numbers}
         array = np.array([values[cell] for cell in column.cells])
         return np.where(np.isfinite(array), array, np.nan)
 
     def _mark(self, column: Column, numbers: dict[str, re.Match[str]]) -> str:
+        """The mark that the column shows; failing that the user's, or that of the other columns."""
         shown = _marks(numbers.values())
-        if len(shown) == 2:
+        if len(shown) == 1:
+            return next(iter(shown))
+        if self._decimal:
+            return self._decimal
+        if shown:
             raise _doubt(column, shown[","], f"has a decimal comma, but {shown['.']!r} a point")
         doubtful = [cell for cell, match in numbers.items() if _EITHER.fullmatch(match["digits"])]
-        if shown or not doubtful:
-            return next(iter(shown), ".")
-        cells = (cell for other in self._table.columns for cell in other.cells[:2000])
-        elsewhere = _marks(filter(None, map(_split, cells)))
-        if len(elsewhere) == 1:
-            return next(iter(elsewhere))
+        if not doubtful:
+            return "."
         mark = "," if "," in doubtful[0] else "."
+        cells = (cell for other in self._table.columns for cell in other.cells[:2000])
+        elsewhere = list(_marks(filter(None, map(_split, cells))))
         hundreds = any(re.fullmatch(r"\d{3}", match["digits"]) for match in numbers.values())
-        if hundreds or (mark == "," and self._table.separator != ";"):
-            raise _doubt(column, doubtful[0], "may have a decimal mark or a thousands separator")
-        return mark
+        usual = mark == "." or self._table.separator == ";"
+        if elsewhere == [mark] or (usual and not elsewhere and not hundreds):
+            return mark
+        if elsewhere == [_OTHER[mark]] and (hundreds or not usual):
+            return _OTHER[mark]
+        raise _doubt(column, doubtful[0], "may have a decimal mark or a thousands separator")
 
 
 def unit_in_cells(column: Column) -> str:

@@ -120,7 +120,9 @@ def _header(above: list[list[str]], width: int) -> tuple[list[str], list[str]]:
         return [""] * width, []
     timed = [k for k in candidates if any(map(_heads_times, above[k]))]
     k = timed[-1] if timed else candidates[-2:][0]
-    return above[k], above[k + 1] if k + 1 < len(above) else []
+    below = above[k + 1] if k + 1 < len(above) else []
+    numbers = [cell for cell in below if _PLAIN_NUMBER.fullmatch(cell) and cell != "1"]
+    return above[k], [] if numbers else below  # a first row of data that lacks its time
 
 
 def _heads_times(cell: str) -> bool:

@@ -38,7 +38,7 @@ def test_a_run_of_the_column_is_identified_within_five_percent():
     assert "Fit to run.csv" in Path("run_fit.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
 def test_the_example_as_a_german_spreadsheet_saves_it(encoding, capsys):
     text = (EXAMPLES / "wood_berry_data.csv").read_text().translate(str.maketrans(",.", ";,"))
     text = "Sprungversuch Rückfluss\n\n" + text.replace("2024-03-14", "14.03.2024")

@@ -70,6 +70,7 @@ SPELLINGS = {form: ["Timestamp,u,y", *rows(dated(form))] for form in STAMPS} | {
     "newest first": ["time,u,y", *rows()[::-1]],
     "row numbers": [",time,u,y", *(f"{k},{row}" for k, row in enumerate(rows()))],
     "header and row twice": ["time,u,y", *rows()[:21], "time,u,y", *rows()[20:]],
+    "a first row with no time": ["time,u,y", "#N/A,50,990", *rows()],
     "cut short": ["time,u,y", *rows(), "1200,5"],
     "a row per sample": ["Tag,Time,Value,Quality", *long_rows()],
     "times per tag": [
@@ -95,6 +96,14 @@ def test_bad_cells_and_bad_quality_are_left_out():
     y = read(["time,u,y,y quality", *lines]).signal("y")
     np.testing.assert_array_equal(y.values, np.delete(Y, [3, 4, 5, 6, 7]))
     assert list(y.bad) == [90, 150, 180, 210]
+
+
+def test_points_among_decimal_commas_are_not_silently_taken_for_thousands():
+    lines = ["time;u;y", *(f"{k};1,5;96.00{k}" for k in range(9))]
+    with pytest.raises(DataError, match=r"line 2, column 'y'.*--decimal"):
+        read(lines).signal("y")
+    record = read(lines, decimal=".")
+    assert (record.signal("u").values[1], record.signal("y").values[1]) == (1.5, 96.001)
 
 
 def test_a_change_of_zone_is_no_gap():
