@@ -84,7 +84,8 @@ def test_mode_setpoint_and_output_are_changed_and_refusals_shown_in_place(screen
     screen.enter("P1", "400")
     expect(screen.readout("P1")).to_have_text("400")
     screen.page.get_by_text("Tuning").click()
-    screen.enter("TIC.kp", "1.5")
+    screen.field("TIC.kp").fill("1.5")
+    screen.button("Set TIC.kp").click()
     until(lambda: site.value("rtp", "TIC.kp") == 1.5)
     assert [site.value("rtp", tag) for tag in ("TIC.mode", "TIC.sp", "P1")] == [
         "manual",
@@ -108,6 +109,9 @@ def test_keyboard_reaches_the_diagram_and_typing_outlasts_new_frames(screen):
     expect(page.locator(".heading")).to_contain_text("00:00:03")
     expect(box).to_have_value("71")
     page.keyboard.press("Escape")
+    expect(box).to_have_value("720.0")
+    box.fill("1")
+    page.keyboard.press("Shift+Tab")
     expect(box).to_have_value("720.0")
 
 
@@ -194,6 +198,8 @@ def test_trend_is_filled_from_history_marked_zoomed_and_exported(screen):
     expect(page.locator(".annotation-text")).to_have_text(["▲ T2 dropout", "TIC manual"])
 
     area = page.locator(".nsewdrag").bounding_box()
+    page.mouse.move(area["x"] + area["width"] / 5, area["y"] + area["height"] / 2, steps=2)
+    expect(page.locator(".hoverlayer")).to_contain_text("T1")
     for share, action in ((0.25, page.mouse.down), (0.5, page.mouse.up)):
         page.mouse.move(area["x"] + share * area["width"], area["y"] + area["height"] / 2, steps=2)
         action()

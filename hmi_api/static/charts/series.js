@@ -108,7 +108,7 @@ export class Series {
     }
     if (wanted !== this.#loaded) return;
     const numbers = (/** @type {string} */ name) =>
-      (history.values[name] ?? []).map((value) => (value === null ? null : Number(value)));
+      (history.values[name] ?? []).map((value) => plotted(Number(value ?? NaN)));
     this.time = history.time;
     this.values = Object.fromEntries(this.names.map((name) => [name, numbers(name)]));
     this.changes = Object.fromEntries(
@@ -124,14 +124,21 @@ export class Series {
     const old = Math.max(this.time.findIndex((time) => time >= this.range[0]) - 1, 0);
     this.time = [...this.time.slice(old), plant.time];
     for (const [name, values] of Object.entries(this.values)) {
-      const value = plant.number(name);
-      this.values[name] = [...values.slice(old), Number.isNaN(value) ? null : value];
+      this.values[name] = [...values.slice(old), plotted(plant.number(name))];
     }
     for (const [name, changes] of Object.entries(this.changes)) {
       if (changes.at(-1)?.[1] !== plant.value(name)) changes.push([plant.time, plant.value(name)]);
     }
     if (this.time.length > 3 * this.points) this.#loaded = ""; // history thins it again
   }
+}
+
+/**
+ * A line has a gap where there is no number.
+ * @param {number} value
+ */
+function plotted(value) {
+  return Number.isNaN(value) ? null : value;
 }
 
 /**

@@ -13,6 +13,7 @@ import { windowsOf } from "./series.js";
 
 const LEAST_SPAN = 0.02; // of a tag's range, so that noise does not fill the strip
 const MOST_MARKS = 30;
+const CROWDED = 0.18; // of the time axis, between two marks
 
 /**
  * What a loop's trend shows: measurements, the setpoints they follow, and outputs.
@@ -166,6 +167,7 @@ function figure(series) {
     xaxis,
     ...Object.fromEntries(yaxes),
     ...marks(series, seconds),
+    margin: { l: 40, r: 8, t: 18, b: 36 },
     hoversubplots: "axis",
   };
   return { data, layout };
@@ -208,16 +210,19 @@ function marks(series, seconds) {
     y1: 1,
     line: { color: ink(fault), width: 1, dash: fault ? "solid" : "dot" },
   }));
+  let row = 0; // labels stand above the plot, and step down into it only where they crowd
+  const rowOf = (/** @type {number} */ n) =>
+    (row = n && shown[n].time - shown[n - 1].time < CROWDED * (end - start) ? (row + 1) % 4 : 0);
   const annotations = shown.map(({ time, text, fault }, n) => ({
     text: escaped(fault ? `▲ ${text}` : text),
     x: time / seconds,
-    xanchor: time > start + 0.8 * (end - start) ? "right" : "left",
+    xanchor: time > end - 0.08 * (end - start) ? "right" : "left",
     yref: "paper",
     y: 1,
-    yanchor: "top",
-    yshift: -15 * (n % 3),
+    yanchor: "bottom",
+    yshift: -16 * rowOf(n),
     showarrow: false,
-    bgcolor: colour("well"),
+    bgcolor: colour("card"),
     font: { size: 10, color: ink(fault) },
   }));
   return { shapes, annotations };

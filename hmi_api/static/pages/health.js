@@ -83,7 +83,7 @@ function line(plant) {
     cell(h("a", { href: pageOf(plant) }, h("b", {}, plant.name)), h("small", {}, controller)),
     cell(healthChip(plant)),
     cell(
-      () => words(plant.value("clock.pace")),
+      h("span", { class: "reading" }, () => words(plant.value("clock.pace"))),
       h("small", {}, () => `${significant(plant.number("clock.speed"))}×`),
     ),
     numberCell(durationText(scan)),

@@ -52,7 +52,7 @@ function report(plant) {
   const number = () => plant.number("report.number");
   const figures = plant.names((tag, name) => name.startsWith("report.") && tag.type === "float");
   const caption = (/** @type {string} */ name) =>
-    words(plant.tags[name].description.replace(/^Its /, ""));
+    words(plant.tags[name].description.replace(/^Last batch: /, ""));
   return h(
     "div",
     { class: "part" },

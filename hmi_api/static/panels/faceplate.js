@@ -64,7 +64,7 @@ function faceplate(plant, loop) {
     ),
     part(
       "Output",
-      loop.actuators.map((name) => [editor(plant, name, name), gauge(plant, name)]),
+      loop.actuators.map((name) => [editor(plant, name, marked(plant, name)), gauge(plant, name)]),
     ),
     tuning(plant, loop, setpoints),
   );
@@ -93,12 +93,21 @@ function modes(plant, { name }) {
  * @param {string} name
  */
 function measured(plant, name) {
-  const caption = h("span", { class: "caption", title: plant.tags[name].description }, name);
-  const mark = alarmMark(() => plant.alarmOn(name));
-  return [
-    h("div", { class: "editor pv" }, caption, mark, reading(plant, name)),
-    gauge(plant, name),
-  ];
+  const caption = h(
+    "span",
+    { class: "caption", title: plant.tags[name].description },
+    marked(plant, name),
+  );
+  return [h("div", { class: "editor pv" }, caption, reading(plant, name)), gauge(plant, name)];
+}
+
+/**
+ * A tag's name, with the mark of its alarm.
+ * @param {Plant} plant
+ * @param {string} name
+ */
+function marked(plant, name) {
+  return [name, " ", alarmMark(() => plant.alarmOn(name))];
 }
 
 /**

@@ -9,7 +9,7 @@ import { dialog, note } from "../widgets/layout.js";
 const RIGHTS = {
   viewer: "can see everything and change nothing",
   operator: "can change modes and setpoints and handle alarms",
-  engineer: "can also tune, inject faults and drive the clock",
+  engineer: "can operate, tune, inject faults and drive the clock",
 };
 
 export function openLogin() {

@@ -38,7 +38,8 @@ function commands(plant, name) {
 }
 
 /**
- * A box that follows the tag until the user changes it. Enter or Set writes, and Escape lets go.
+ * A box that follows the tag until the user changes it. Enter or Set writes; Escape, or
+ * leaving the box, lets go.
  * @param {Plant} plant
  * @param {string} name
  * @param {Child} caption
@@ -47,6 +48,8 @@ function writer(plant, name, caption) {
   const { type, unit, write } = plant.tags[name];
   const allowed = needs(write ?? "engineer");
   const box = boxFor(plant.tags[name], { "aria-label": name, ...allowed });
+  const set = h("button", { "aria-label": `Set ${name}`, ...allowed }, "Set");
+  set.onmousedown = (event) => event.preventDefault(); // Safari would take the focus from the form
   const selectAll = () => box instanceof HTMLInputElement && box.select();
   const submit = async () => {
     const sent = box.value;
@@ -59,7 +62,7 @@ function writer(plant, name, caption) {
     submit,
     caption,
     box instanceof HTMLInputElement ? withUnitInside(box, unit) : box,
-    h("button", { "aria-label": `Set ${name}`, ...allowed }, "Set"),
+    set,
   );
   const show = () => {
     const text = editable(plant, name);
@@ -67,15 +70,21 @@ function writer(plant, name, caption) {
     box.value = text;
     if (document.activeElement === box) selectAll();
   };
+  const letGo = () => {
+    box.classList.remove("edited");
+    show();
+  };
   box.onfocus = selectAll;
   box.oninput = () => box.classList.add("edited");
   box.onkeydown = (event) => {
     if (event.key !== "Escape" || !box.classList.contains("edited")) return;
     event.preventDefault();
-    box.classList.remove("edited");
     element.reset();
-    show();
+    letGo();
   };
+  element.addEventListener("focusout", ({ relatedTarget }) => {
+    if (document.hasFocus() && relatedTarget !== box && relatedTarget !== set) letGo();
+  });
   return live(element, show);
 }
 

@@ -34,7 +34,6 @@ export function instructorTab(plant, tags) {
       { class: "halves" },
       faultPanel(plant, tags[0]),
       card("Diagnosis", diagnosis),
-      h("div", { class: "stack" }, truthPanel(plant)),
       h(
         "div",
         { class: "stack" },
@@ -42,6 +41,7 @@ export function instructorTab(plant, tags) {
         snapshotPanel(plant),
         disturbancePanel(plant),
       ),
+      h("div", { class: "stack" }, truthPanel(plant)),
     ),
   ];
 }

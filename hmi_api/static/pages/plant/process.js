@@ -3,7 +3,7 @@
 import { profileCard } from "../../charts/profile.js";
 import { Series } from "../../charts/series.js";
 import { loopTags, trend, trendControls } from "../../charts/trend.js";
-import { h, live } from "../../core/dom.js";
+import { h, live, region } from "../../core/dom.js";
 import { pageOf } from "../../core/site.js";
 import { diagramOf } from "../../diagrams/index.js";
 import { batchPanel } from "../../panels/batch.js";
@@ -13,6 +13,7 @@ import { button, form, needs } from "../../widgets/controls.js";
 import { editor } from "../../widgets/editor.js";
 import { card, columns } from "../../widgets/layout.js";
 
+/** @import { Child } from "../../core/dom.js" */
 /** @import { Plant } from "../../core/plant.js" */
 
 /** @param {Plant} plant */
@@ -72,41 +73,44 @@ function notices(plant) {
   );
   /** @type {(tab: string) => Element} */
   const open = (tab) => h("a", { class: "button", href: pageOf(plant, tab) }, "Open");
-  const diagnosis = () =>
-    findings(plant)
-      .map((f) => [findingText(f), f.action].filter(Boolean).join(". "))
-      .join("\n");
-  /** @type {(tag: string, text: (record: any) => string) => () => string | false} */
-  const running = (tag, text) => () =>
-    plant.value(tag)?.state === "running" && text(plant.value(tag));
+  /** @type {(tag: string) => () => any} */
+  const running = (tag) => () => plant.value(tag)?.state === "running" && plant.value(tag);
+  const found = () =>
+    findings(plant).length > 0 && findings(plant).map((f) => [findingText(f), f.action]);
   return [
-    notice("Interlock", () => plant.value("interlock"), reset),
-    notice("Diagnosis", diagnosis, open("instructor")),
+    notice(
+      "Interlock",
+      reset,
+      () => plant.value("interlock"),
+      (names) => `Latched: ${names}`,
+    ),
+    notice("Diagnosis", open("instructor"), found, (all) =>
+      all.map(([fault, action]) => h("p", {}, h("b", {}, fault), h("small", {}, action))),
+    ),
     notice(
       "Recipe",
-      running("recipe", (r) => `Step ${r.step} of ${r.steps.length}, ${r.phase}`),
       open("recipe"),
+      running("recipe"),
+      ({ step, steps, phase }) => `Step ${step} of ${steps.length}: ${phase}`,
     ),
     notice(
       "Pulse test",
-      running("pulse_test", (t) => `${t.loop} is ${t.phase}`),
       open("pulse-test"),
+      running("pulse_test"),
+      ({ loop, phase }) => `${loop}: ${phase}`,
     ),
   ];
 }
 
 /**
+ * @template T
  * @param {string} title
- * @param {() => string | false} text the notice shows while there is one
  * @param {Element} control
+ * @param {() => T | false} read the notice shows while this gives something
+ * @param {(value: T) => Child} describe
  */
-function notice(title, text, control) {
-  const attributes = { class: "card strip", "aria-label": title, hidden: () => !text() };
-  return form(
-    attributes,
-    null,
-    h("span", { class: "chip notice" }, title),
-    control,
-    h("p", {}, text),
-  );
+function notice(title, control, read, describe) {
+  const attributes = { class: "card strip", "aria-label": title, hidden: () => !read() };
+  const text = region(h("div"), read, (value) => (value ? describe(value) : null));
+  return form(attributes, null, h("span", { class: "chip notice" }, title), control, text);
 }
