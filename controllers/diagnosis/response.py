@@ -20,8 +20,7 @@ class ResponseTest:
     reviews: int = 0
     asked: float = 0.0  # the sum of the squared moves, in swings
     arrived: float = 0.0  # the sum of each move times its echo
-    alive_for: int = 0  # half periods in a row; one alone may be another fault's doing
-    share: float = 0.0  # of the last swing, that arrived
+    shares: tuple[float, float] = (0.0, 0.0)  # of the last two swings, that arrived
     spoilt: bool = False  # the present half period tells nothing
 
     @property
@@ -31,7 +30,7 @@ class ResponseTest:
     @property
     def responds(self) -> bool | None:
         """Whether the actuator follows its command; None while that is not clear."""
-        if self.alive_for >= 2:
+        if min(self.shares) >= ALIVE:  # one echo alone may be another fault's doing
             return True
         return False if self.asked >= ENOUGH and self.arrived <= DEAD * self.asked else None
 
@@ -45,10 +44,9 @@ class ResponseTest:
         move, echo = move / swing, min(max(echo / swing, -LARGEST), LARGEST)
         self.before = expected, implied
         if self.spoilt:
-            self.spoilt, self.alive_for = False, 0
+            self.spoilt, self.shares = False, (0.0, 0.0)
             return
         kept = exp(-(move**2) / MEMORY)
         self.asked = kept * self.asked + move**2
         self.arrived = kept * self.arrived + move * echo
-        self.share = echo / move if abs(move) > 0.3 else 0.0
-        self.alive_for = self.alive_for + 1 if self.share >= ALIVE else 0
+        self.shares = self.shares[1], echo / move if abs(move) > 0.3 else 0.0

@@ -63,7 +63,7 @@ class LampWatch:
         self.lags = [layout.tags[lamp].lag for lamp in LAMPS]
         self.banks: dict[int, Bank] = {}
         self.spared = dict.fromkeys(LAMPS, 0.0)  # the time until which a bank is no suspect
-        self.weak_until = np.zeros(len(LAMPS))
+        self.weak = dict.fromkeys(LAMPS, 0.0)  # and until which it may explain anything
         self.suspicion = Suspicion(patience=2)
         self.power: list[float] = []  # of healthy lamps
         self.rows: list[list[float]] = []  # elapsed time, temperatures and powers
@@ -107,7 +107,7 @@ class LampWatch:
             self.pasts = np.tile(now, (len(MEMORIES), 1))
         change = now - self.pasts
         self.pasts = self.pasts + np.minimum(span / MEMORIES, 1.0) * change
-        sigma = self._uncertainty(np.abs(change), np.abs(B), image.time)
+        sigma = self._uncertainty(np.abs(change), np.abs(B))
         if all(bank.named for bank in self.banks.values()):
             self._search(image, now, change[:, RESIDUAL], sigma, B)
 
@@ -119,9 +119,9 @@ class LampWatch:
     def _named(self) -> list[Finding]:
         return [bank.finding for bank in self.banks.values() if bank.named]
 
-    def _uncertainty(self, moved: Vector, B: Vector, time: float) -> Vector:
+    def _uncertainty(self, moved: Vector, B: Vector) -> Vector:
         """How far a healthy residual may be from each of its pasts, in K/s."""
-        power = np.where(time < self.weak_until, 1.0, LAMP_ERROR) * moved[:, POWER]
+        power = LAMP_ERROR * moved[:, POWER]
         for index, bank in self.banks.items():
             power[:, index] = bank.test.amplitude / 2  # its wiggle may arrive at any time
         cooling = CONVECTION_ERROR * moved[:, TEMPERATURE] + LOSS_ERROR * moved[:, LOSS]
@@ -135,8 +135,10 @@ class LampWatch:
             if bank.test.responds:
                 del self.banks[index]
                 self.pasts = None
-                if bank.test.share < WEAK:
-                    self.weak_until[index] = image.time + WEAK_TIME
+                # After a repair the first echo is only part of one, and does not count.
+                brief = bank.test.reviews <= 4 * bank.test.half_period
+                if (min(bank.test.shares) if brief else bank.test.shares[-1]) < WEAK:
+                    self.weak[LAMPS[index]] = image.time + WEAK_TIME
                 elif not bank.named:
                     self.spared[LAMPS[index]] = image.time + RESPITE
             elif bank.test.responds is False and not bank.named:
@@ -145,7 +147,8 @@ class LampWatch:
     def _search(self, image: Image, now: Vector, change: Vector, sigma: Vector, B: Vector) -> None:
         """Take out the bank that best explains the change against the longest possible past."""
         for past in np.flatnonzero(np.sum(change**2, axis=1) > SMALLEST**2):
-            puzzle = Puzzle(self._signatures(B), change[past], sigma[past], [])
+            weak = [lamp for lamp, until in self.weak.items() if image.time < until]
+            puzzle = Puzzle(self._signatures(B), change[past], sigma[past], weak)
             if leaders := self._suspects(puzzle, image.time):
                 if self.suspicion.confirms(leaders, explained=True):
                     self._take_out(puzzle, leaders[0], now, B, image.time)
