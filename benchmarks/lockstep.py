@@ -14,7 +14,7 @@ from contextlib import ExitStack, aclosing
 from benchmarks.harness import Row, interleaved, report
 from benchmarks.opcua_peers.processes import ask, started
 from server.opcua.client import reconnecting
-from softplant.ports import free_ports
+from softplant.testing import free_ports
 
 SECONDS = 2.0
 

@@ -16,7 +16,7 @@ from asyncua import Client, ua
 
 from benchmarks.harness import ROOT, SCRATCH, Row, interleaved, report
 from benchmarks.opcua_peers.processes import Process, ask, started
-from softplant.ports import free_ports
+from softplant.testing import free_ports
 
 TAGS = 1000
 UPDATES_PER_ROUND = 30_000

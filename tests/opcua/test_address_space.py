@@ -191,6 +191,7 @@ async def test_browse_pages_by_continuation_point(client):
         (page,) = more.Results
         paged += page.References
     assert paged == whole.References
+    assert len({reference.NodeId for reference in paged}) == len(paged)
     used = await ask(client, "BrowseNext", ContinuationPoints=[first])
     assert names(used.Results) == ["BadContinuationPointInvalid"]
 

@@ -107,6 +107,25 @@ async def test_refresh_replays_each_retained_alarm_to_the_one_who_asked(client, 
             await refresh(Subscription(other, subscription.id))
 
 
+async def test_one_item_is_refreshed_and_the_alarm_s_own_method_acknowledges(client, rig):
+    await rig.level(160)
+    subscription = await listen(client)
+    ids = [ua.Variant(n, ua.VariantType.UInt32) for n in (subscription.id, *subscription.items)]
+    await client.get_node(Id.ConditionType).call_method("0:ConditionRefresh2", *ids)
+    _, (raised, *_), _ = await events(subscription)
+    await client.get_node(HIGH).call_method("0:Acknowledge", raised, ua.LocalizedText(""))
+    assert rig.runner.engine.alarms.all["level.high"].acknowledged
+
+
+async def test_a_shelved_alarm_says_so(client, rig):
+    subscription = await listen(
+        client, element(Operator.Equals, field("SuppressedOrShelved"), True)
+    )
+    await rig.level(160)
+    await rig.command("shelve_alarm", id="level.high")
+    assert [event[2:] for event in await events(subscription)] == [["level.high", True, True, True]]
+
+
 async def test_a_reset_clears_the_alarms(client, rig):
     await rig.level(160)
     subscription = await listen(client)

@@ -17,14 +17,21 @@ from server.opcua.link.request import Request
 from server.opcua.refusals import Fault
 from server.opcua.services.attributes import plain
 from server.opcua.services.calls import expect
-from server.opcua.space.address_space import AddressSpace
-from server.opcua.space.nodes import Key, Node, PlainTable, Reference, Source, node_id, variant
+from server.opcua.space.address_space import AddressSpace, Signature, argument
+from server.opcua.space.nodes import Key, Node, PlainTable, Source, node_id, variant
 from server.opcua.subscriptions.event_filter import CONDITION_ID, Event
 from server.opcua.subscriptions.events import EventItem, Events, new_event
 from server.opcua.subscriptions.items import Item
 from server.opcua.subscriptions.monitoring import find_item
 
 SEVERITY = {"low": 250, "medium": 500, "high": 750, "critical": 950}
+_ACKNOWLEDGE = Signature(
+    [
+        argument("EventId", Id.ByteString, "Of an event since the alarm was last raised"),
+        argument("Comment", Id.LocalizedText, "For the journal"),
+    ],
+    [],
+)
 _VARIABLES = {
     "EventId": (Id.ByteString, Id.PropertyType),
     "Message": (Id.LocalizedText, Id.PropertyType),
@@ -106,7 +113,7 @@ class Conditions:
         for alarm in runner.engine.alarms.all.values():
             condition = Condition(plant.name, runner, asdict(alarm))
             self._all[condition.key] = conditions[condition.id] = condition
-            self._add_nodes(plant, folder, condition)
+            self._add_nodes(folder, condition)
 
         def changed(_: str, alarm: Mapping[str, Any]) -> None:
             condition = conditions[alarm["id"]]
@@ -115,13 +122,12 @@ class Conditions:
 
         runner.on_alarm.append(changed)
 
-    def _add_nodes(self, plant: Node, folder: Node, condition: Condition) -> None:
+    def _add_nodes(self, folder: Node, condition: Condition) -> None:
         space, source = self._space, self._space[condition.source]
         node = space.add_object(folder, condition.key, condition.id, "", Id.AlarmConditionType)
-        acknowledge = Id.AcknowledgeableConditionType_Acknowledge
-        node.references.append(Reference(Id.HasComponent, True, acknowledge))
-        if source is not plant and not source.targets(Id.HasCondition):
-            space.link(plant, Id.HasEventSource, source)
+        key = names.part(condition.key, "Acknowledge")
+        method = space.add_method(node, key, "Acknowledge", "", _ACKNOWLEDGE)
+        method.namespace, method.call, method.right = 0, self._acknowledge, Right.OPERATOR
         space.link(source, Id.HasCondition, node)
         for path, (data_type, kind) in _VARIABLES.items():
             key = names.part(condition.key, path)
