@@ -26,7 +26,7 @@ def signal_faults(
     sensors already found to be noisy.
     """
     names = [tag.name for tag in tags]
-    faults = dict.fromkeys(compress(names, np.isnan(samples).any(0)), "dropout")
+    faults = dict.fromkeys(compress(names, np.isnan(samples.sum(0))), "dropout")
     if len(samples) < FROZEN_SAMPLES:
         return faults
     noise = np.array([tag.noise or np.inf for tag in tags])
