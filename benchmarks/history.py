@@ -2,7 +2,7 @@
 
 The samples are two minutes of the RTP furnace under control, repeated, at its ten a second. They
 go through the product's own writer, but 80 to a block where a live server puts 8, so that ten days
-take about five minutes to make. It needs 3 GB of disk.
+take about four minutes to make. It needs 2 GB of disk.
 """
 
 import asyncio

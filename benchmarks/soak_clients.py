@@ -45,7 +45,7 @@ class Client:
 
 
 class Operator(Client):
-    """Writes a setting over REST, a billionth of its range further each time, and reads it back."""
+    """Writes a setting over REST, a billionth higher each time, and reads it back."""
 
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
@@ -80,16 +80,17 @@ class Operator(Client):
                 self.check(tag, value)
 
     def _choose(self, tags: dict[str, Any]) -> None:
-        self.tag, declared = next(
-            (name, tag)
+        """The last setting with room above it: a controller's, if it has any."""
+        *_, self.tag = (
+            name
             for name, tag in self.plant["tags"].items()
-            if (tag["type"], tag["role"], tag["write"]) == ("float", "status", "engineer")
-            and tags[name]["value"] < tag["high"] < 1e6
+            if tag["type"] == "float"
+            and tag["write"]
+            and name not in self.outputs
+            and 0 < tags[name]["value"] < tag["high"]  # zero may mean "off"
         )
-        self.value, self.nudge = (
-            tags[self.tag]["value"],
-            1e-9 * (declared["high"] - declared["low"]),
-        )
+        self.value = tags[self.tag]["value"]
+        self.nudge = 1e-9 * self.value
 
 
 class Browser(Client):

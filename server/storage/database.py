@@ -3,11 +3,12 @@
 import asyncio
 import logging
 import sqlite3
+from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from plants.core.errors import Refused
 from server.storage.files import SET_ASIDE, Unusable, dated_path, explain, refuse_newer
@@ -21,8 +22,24 @@ MOST_READS = 200  # waiting at once
 LONGEST_WAL = 2**24  # bytes that the write-ahead log is cut back to
 
 
+class Write(NamedTuple):
+    work: Callable[..., Any]
+    args: tuple[Any, ...]
+    durable: bool
+    outcome: Future[Any]
+
+    def attempt(self, db: sqlite3.Connection) -> Any:
+        """Return the result, or an error that concerns this write alone."""
+        try:
+            return self.work(db, *self.args)
+        except sqlite3.Error:
+            raise
+        except Exception as error:
+            return error
+
+
 class Database:
-    """Each piece of work is a function of a connection, and runs as one transaction.
+    """Each piece of work is a function of a connection, and runs within one transaction.
 
     The file is made by the first write that succeeds, so a full disk does not stop a start.
     """
@@ -34,6 +51,7 @@ class Database:
         self._connection: sqlite3.Connection | None = None
         self._writer = ThreadPoolExecutor(1, f"{path.stem}-writer")
         self._reader = ThreadPoolExecutor(1, f"{path.stem}-reader")
+        self._waiting: deque[Write] = deque()
         self._reads = 0
 
     def inspect(self, work: Callable[[sqlite3.Connection], T]) -> T | None:
@@ -59,7 +77,10 @@ class Database:
 
     async def write(self, work: Callable[..., T], *args: Any, durable: bool = False) -> T:
         """What is written survives the process. If `durable`, it survives a power cut too."""
-        return await asyncio.wrap_future(self._writer.submit(self._write, work, args, durable))
+        outcome: Future[T] = Future()
+        self._waiting.append(Write(work, args, durable, outcome))
+        self._writer.submit(self._write_waiting)
+        return await asyncio.wrap_future(outcome)
 
     async def read(self, work: Callable[..., T], *args: Any) -> T:
         if self._reads >= MOST_READS:
@@ -75,22 +96,34 @@ class Database:
         await asyncio.wrap_future(self._writer.submit(self._disconnect))
         self._writer.shutdown()
 
-    def _write(self, work: Callable[..., T], args: tuple[Any, ...], durable: bool) -> T:
+    def _write_waiting(self) -> None:
+        """All that waits shares one commit, so a slow disk costs time once and not once each."""
+        taken = [self._waiting.popleft() for _ in range(len(self._waiting))]
+        writes = [write for write in taken if write.outcome.set_running_or_notify_cancel()]
+        try:
+            results = self._commit(writes) if writes else []
+        except Exception as error:
+            self._note_damage(error)
+            results = len(writes) * [error]
+        for write, result in zip(writes, results, strict=True):
+            if isinstance(result, Exception):
+                write.outcome.set_exception(result)
+            else:
+                write.outcome.set_result(result)
+
+    def _commit(self, writes: list[Write]) -> list[Any]:
         if self._damage:
             self._disconnect()
             self._set_aside(self._damage)
             self._damage = None
         elif not self.path.exists():  # somebody deleted it, perhaps to make room
             self._disconnect()
-        try:
-            db = self._connection = self._connection or self._open()
-            db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
-            with db:
-                db.execute("BEGIN IMMEDIATE")
-                return work(db, *args)
-        except sqlite3.Error as error:
-            self._note_damage(error)
-            raise
+        db = self._connection = self._connection or self._open()
+        durable = any(write.durable for write in writes)
+        db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+        with db:
+            db.execute("BEGIN IMMEDIATE")
+            return [write.attempt(db) for write in writes]
 
     def _read(self, work: Callable[..., T], args: tuple[Any, ...]) -> T:
         try:
