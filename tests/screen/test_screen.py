@@ -322,6 +322,35 @@ def test_page_goes_stale_and_recovers_by_itself(screen, process):
     expect(screen.readout("T1")).to_have_css("text-decoration-line", "none")
 
 
+def test_page_goes_stale_when_an_open_link_falls_silent(screen):
+    banner, screen.expected = screen.page.locator(".stale-banner"), ("503", "WebSocket")
+    screen.open()
+    api = screen.site.child("api")
+    api.suspend()
+    try:
+        expect(banner).to_be_visible()
+    finally:
+        api.resume()
+    expect(banner).to_be_hidden()
+
+
+def test_the_diagram_in_the_docs_is_drawn(screen):
+    page, site = screen.page, screen.site
+    manual = (Path(__file__).parents[2] / "docs" / "screen.md").read_text(encoding="utf-8")
+    module = re.search(r"```text\n(.*?)```", manual, re.DOTALL)[1]
+    page.route(
+        "**/tank.js", lambda route: route.fulfill(body=module, content_type="text/javascript")
+    )
+    screen.open_afresh("own", "tags")
+    depth = page.evaluate("""async () => {
+      const { site } = await import("/static/core/site.js");
+      const { draw } = await import("/static/diagrams/tank.js");
+      return Number(draw(site.plants.at(-1)).querySelector(".liquid").getAttribute("height"));
+    }""")
+    page.unroute("**/tank.js")
+    assert depth == 300 * site.value("own", "level") / 4
+
+
 def test_every_page_fits_a_tablet_in_the_dark_theme(screen):
     page = screen.page
     screen.open()
