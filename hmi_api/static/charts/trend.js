@@ -4,12 +4,12 @@ import { h, live, refresh, region } from "../core/dom.js";
 import { durationText, timeUnit } from "../core/format.js";
 import { colour } from "../core/theme.js";
 import { select } from "../widgets/controls.js";
+import { card } from "../widgets/layout.js";
 import { axis, band, chart, escaped, legend, line } from "./chart.js";
-import { windowsOf } from "./series.js";
+import { Series, windowsOf } from "./series.js";
 
 /** @import { Plant } from "../core/plant.js" */
 /** @import { Loop } from "../core/types.js" */
-/** @import { Series } from "./series.js" */
 
 const LEAST_SPAN = 0.02; // of a tag's range, so that noise does not fill the strip
 const MOST_MARKS = 30;
@@ -25,6 +25,17 @@ export function loopTags(plant, loop) {
     return plant.names((tag) => ["measurement", "actuator"].includes(tag.role)).slice(0, 6);
   const targets = loop.measurements.flatMap((name) => plant.target(name) ?? []);
   return [...new Set([...loop.measurements, ...targets, ...loop.actuators])];
+}
+
+/**
+ * A card with the trend of a loop.
+ * @param {Plant} plant
+ * @param {() => string} loop its name
+ */
+export function loopTrend(plant, loop) {
+  const tags = () => loopTags(plant, plant.description.loops[loop()]);
+  const series = new Series(plant, tags(), 600);
+  return live(card(["Trend", trendControls(series)], trend(series)), () => (series.names = tags()));
 }
 
 /** @param {Series} series */
@@ -109,9 +120,10 @@ function unitOf({ range: [start, end], zoom, span }) {
 function keysOf({ plant, names }) {
   const setpoint = (/** @type {string} */ name) => /\.w?sp(\d|_\w+)?$/.test(name);
   const drawn = names.filter((name) => !setpoint(name));
+  const several = names.length - drawn.length > 1; // each setpoint then takes its measurement's pen
   return names.map((name) => ({
     label: name,
-    pen: drawn.indexOf(name),
+    pen: drawn.findIndex((other) => other === name || (several && plant.target(other) === name)),
     dash: setpoint(name),
     value: () => plant.reading(name),
   }));

@@ -1,9 +1,8 @@
 /** The operator's main view: diagram, faceplate, the loop's trend, and profiles. */
 
 import { profileCard } from "../../charts/profile.js";
-import { Series } from "../../charts/series.js";
-import { loopTags, trend, trendControls } from "../../charts/trend.js";
-import { h, live, region } from "../../core/dom.js";
+import { loopTrend } from "../../charts/trend.js";
+import { h, region } from "../../core/dom.js";
 import { pageOf } from "../../core/site.js";
 import { diagramOf } from "../../diagrams/index.js";
 import { batchPanel } from "../../panels/batch.js";
@@ -23,7 +22,12 @@ export function processTab(plant) {
   return columns(
     [
       h("div", { class: "card process" }, draw(plant)),
-      h("div", { class: "charts" }, loopTrend(plant), profiles),
+      h(
+        "div",
+        { class: "charts" },
+        loopTrend(plant, () => plant.selectedLoop),
+        profiles,
+      ),
     ],
     [
       faceplates(plant),
@@ -32,13 +36,6 @@ export function processTab(plant) {
       commands(plant),
     ],
   );
-}
-
-/** @param {Plant} plant */
-function loopTrend(plant) {
-  const tags = () => loopTags(plant, plant.description.loops[plant.selectedLoop]);
-  const series = new Series(plant, tags(), 600);
-  return live(card(["Trend", trendControls(series)], trend(series)), () => (series.names = tags()));
 }
 
 /**

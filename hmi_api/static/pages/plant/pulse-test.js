@@ -1,5 +1,6 @@
 /** Starts a pulse test, follows it, and applies its result. */
 
+import { loopTrend } from "../../charts/trend.js";
 import { h, refresh, region } from "../../core/dom.js";
 import { optionalNumber, words } from "../../core/format.js";
 import { fitCard, modelCard } from "../../panels/pulse-result.js";
@@ -60,7 +61,12 @@ export function pulseTestTab(plant) {
           ),
   );
   return columns(
-    [tests.status, record.status, results],
+    [
+      tests.status,
+      record.status,
+      results,
+      loopTrend(plant, () => shown().loop ?? plant.selectedLoop),
+    ],
     [
       starter(plant, () => latest().state === "running"),
       status(plant, shown, choice, record.again),

@@ -1,8 +1,7 @@
 /** Edits, previews and runs a ramp-soak-cool recipe. */
 
 import { axis, chart, line } from "../../charts/chart.js";
-import { Series } from "../../charts/series.js";
-import { loopTags, trend, trendControls } from "../../charts/trend.js";
+import { loopTrend } from "../../charts/trend.js";
 import { h, refresh, region, rows } from "../../core/dom.js";
 import {
   clockText,
@@ -49,8 +48,7 @@ export function recipeTab(plant) {
 function panels(plant, loop) {
   const draft = drafts.get(loop) ?? firstDraft(plant, loop);
   drafts.set(loop, draft);
-  const series = new Series(plant, loopTags(plant, loop), 600);
-  const running = card(["Trend", trendControls(series)], trend(series));
+  const running = loopTrend(plant, () => loop.name);
   running.classList.add("across");
   return [editorCard(plant, loop, draft), preview(plant, loop, draft), running];
 }
