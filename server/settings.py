@@ -11,6 +11,7 @@ class ServerSettings:
     opcua_port: int = 4840  # 0 takes a free one
     modbus_port: int | None = None
     speed: float | None = None  # stands in for every plant's own
+    restarted: bool = False  # after a crash, so a speed that the operator set outranks `speed`
     lock_step: bool = False
     watchdog: float = 2.0  # wall-clock seconds that a controller may leave an image unanswered
 

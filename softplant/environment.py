@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from plants.core.durations import Seconds
-from plants.core.errors import Refused, unknown
+from plants.core.errors import Refused, unknown, within
 from plants.core.tags import Tag
 from server.engine.engine import Engine
 from server.engine.interlocks import Interlocks
 from server.engine.spec import PlantSpec
 from softplant.files.config import PlantTable
 from softplant.files.scenario import FaultTable
-from softplant.files.toml import within
 from softplant.kpis import controlled
 
 try:
@@ -187,6 +186,6 @@ class PlantEnv(gymnasium.Env[Vector, Vector]):
         return -error
 
 
-def _box(tags: Sequence[Tag]) -> gymnasium.spaces.Box:
+def _box(tags: Sequence[Tag]) -> Any:
     low, high = np.array([[tag.low for tag in tags], [tag.high for tag in tags]], float)
     return gymnasium.spaces.Box(low, high, dtype=np.float64)

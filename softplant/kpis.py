@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from plants.core.loops import Loop
+from plants.core.loops import AUTOMATIC, Loop
 from plants.core.tags import Role, Tag
 
 Column = NDArray[Any]
@@ -22,7 +22,7 @@ def compute_kpis(
     time, kpis = run["time"], {}
     for loop in loops.values():
         # While the controller is not driving, the working setpoint only follows the measurement.
-        driven = np.isin(run[f"{loop.name}.mode"], ("auto", "cascade"))
+        driven = np.isin(run[f"{loop.name}.mode"], AUTOMATIC)
         driven &= ~run["watchdog"] & (run["interlock"] == "")
         for pv, sp in controlled(loop):
             true = run[f"{pv}.true"]

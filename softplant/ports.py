@@ -3,7 +3,6 @@
 import errno
 import os
 import socket
-from contextlib import ExitStack
 
 from plants.core.errors import Refused
 
@@ -18,15 +17,8 @@ def require_free(host: str, port: int, option: str) -> None:
         if error.errno == errno.EADDRINUSE:
             advice = f"stop what is using it, or choose another with {option}"
             raise Refused("state", f"port {port} on {host} is taken: {advice}") from None
-        reason = os.strerror(error.errno) if (error.errno or 0) > 0 else "unknown address"
+        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown address"
         raise Refused("range", f"cannot listen on {host} port {port}: {reason}") from None
-
-
-def free_ports(count: int) -> list[int]:
-    """Return different ports that are free on loopback just now."""
-    with ExitStack() as stack:
-        held = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [listener.getsockname()[1] for listener in held]
 
 
 def reachable(host: str) -> str:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from plants.core.errors import within
 from server.live.site import Site
 from server.settings import ServerSettings
 from softplant.files.config import choose_config, load_specs
-from softplant.files.toml import within
 
 
 def build_site(plants: Sequence[str] | None, config: Path | None, settings: ServerSettings) -> Site:

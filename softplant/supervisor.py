@@ -5,9 +5,10 @@ import contextlib
 import logging
 import os
 import sys
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Coroutine, Sequence
 from dataclasses import dataclass
 from time import monotonic
+from typing import Any
 
 from softplant.process import GRACE, SUPERVISED
 
@@ -28,6 +29,7 @@ class Child:
     name: str
     arguments: Sequence[str]  # of the `softplant` command
     first_arguments: Sequence[str] = ()  # added at its first start only
+    later_arguments: Sequence[str] = ()  # added at every other
     essential: bool = True  # if it dies during start-up, there is no point in going on
 
 
@@ -52,34 +54,29 @@ async def spawned(arguments: Sequence[str]) -> AsyncIterator[asyncio.subprocess.
             await child.wait()
 
 
-class Supervisor:
-    def __init__(self) -> None:
-        self.started = False  # whether all has been up once
-        self.tasks: list[asyncio.Task[None]] = []
-
-    def start(self, child: Child) -> None:
-        self.tasks.append(asyncio.create_task(self._keep(child)))
-
-    async def watch(self) -> None:
-        """Wait for ever, or raise `StartFailed`."""
-        for ended in asyncio.as_completed(self.tasks):
+async def supervise(children: Sequence[Child], ready: Coroutine[Any, Any, None]) -> None:
+    """Keep the children running until cancelled. Until `ready` returns, raise if one fails."""
+    starting = asyncio.create_task(ready)
+    keepers = [asyncio.create_task(_keep(child, starting)) for child in children]
+    try:
+        for ended in asyncio.as_completed(keepers):
             await ended
-
-    async def stop(self) -> None:
-        for task in reversed(self.tasks):
+    finally:
+        for task in (starting, *keepers):
             task.cancel()
-        await asyncio.gather(*self.tasks, return_exceptions=True)
+        await asyncio.gather(starting, *keepers, return_exceptions=True)
 
-    async def _keep(self, child: Child) -> None:
-        pause, extra = FIRST_PAUSE, child.first_arguments
-        while True:
-            began = monotonic()
-            async with spawned([*child.arguments, *extra]) as running:
-                status = await running.wait()
-            if not self.started and status > 0 and (child.essential or status == MISTAKE):
-                raise StartFailed(status)
-            pause = FIRST_PAUSE if monotonic() - began > STEADY else min(2 * pause, LONGEST_PAUSE)
-            cause = f"signal {-status}" if status < 0 else f"status {status}"
-            log.warning("%s ended with %s; starting it again in %.1f s", child.name, cause, pause)
-            extra = ()
-            await asyncio.sleep(pause)
+
+async def _keep(child: Child, starting: asyncio.Task[None]) -> None:
+    pause, extra = FIRST_PAUSE, child.first_arguments
+    while True:
+        began = monotonic()
+        async with spawned([*child.arguments, *extra]) as running:
+            status = await running.wait()
+        if not starting.done() and status > 0 and (child.essential or status == MISTAKE):
+            raise StartFailed(status)
+        pause = FIRST_PAUSE if monotonic() - began > STEADY else min(2 * pause, LONGEST_PAUSE)
+        cause = f"signal {-status}" if status < 0 else f"status {status}"
+        log.warning("%s ended with %s; starting it again in %.1f s", child.name, cause, pause)
+        extra = child.later_arguments
+        await asyncio.sleep(pause)

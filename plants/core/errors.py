@@ -1,6 +1,7 @@
 """The one error that every door gives for a request it will not carry out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Literal
 
@@ -49,3 +50,12 @@ def invalid(error: "ValidationError", what: str = "") -> Refused:
     if first["type"] not in ("missing", "value_error", "extra_forbidden"):
         message += f", not {brief(first['input'])}"
     return Refused("range", f"{where}: {message}" if where else message)
+
+
+@contextmanager
+def within(place: object) -> Iterator[None]:
+    """Put the file or key in front of any refusal."""
+    try:
+        yield
+    except Refused as refusal:
+        raise Refused(refusal.kind, f"{place}: {refusal}" if place else refusal.reason) from None

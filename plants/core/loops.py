@@ -8,6 +8,7 @@ from plants.core.state import Constant
 from plants.core.tags import Tag
 
 MODES = ("manual", "auto", "cascade", "remote")
+AUTOMATIC = ("auto", "cascade")  # the modes in which the controller writes the actuators
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """Tag declarations. Nodes, routes, faceplates, registers and columns all derive from these."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from enum import IntEnum, StrEnum
 from numbers import Real
 from typing import Any, Literal
@@ -12,6 +12,15 @@ from plants.core.state import Constant
 
 Type = Literal["float", "int", "bool", "text", "array", "json"]
 Priority = Literal["low", "medium", "high", "critical"]
+
+PYTHON_TYPES: dict[Type, type] = {
+    "float": float,
+    "int": int,
+    "bool": bool,
+    "text": str,
+    "array": list,
+    "json": dict,
+}
 
 
 class Role(StrEnum):
@@ -97,6 +106,10 @@ class Tag(Constant):
     @property
     def scalar(self) -> bool:
         return self.type not in ("array", "json")
+
+    def starting_at(self, values: Mapping[str, Any]) -> "Tag":
+        """This tag with its start taken from `values`, if they name it."""
+        return replace(self, start=self.check(values[self.name])) if self.name in values else self
 
     def check(self, value: Any) -> Any:
         """Return `value` as this tag's type, or refuse it."""
@@ -196,10 +209,9 @@ def command(name: str, description: str, choices: Sequence[str] = ()) -> Tag:
 
     A plant gets its commands through `Plant.command`; a controller sees its own in one image.
     """
-    fields = {"write": Right.OPERATOR, "momentary": True, "choices": tuple(choices)}
-    return status(name, description, "" if choices else False, **fields)
+    start, write = "" if choices else False, Right.OPERATOR
+    return status(name, description, start, write=write, momentary=True, choices=tuple(choices))
 
 
 def _type_of(start: object) -> Type:
-    types: dict[type, Type] = {bool: "bool", int: "int", str: "text", list: "array", dict: "json"}
-    return types.get(type(start), "float")
+    return next((name for name, cls in PYTHON_TYPES.items() if type(start) is cls), "float")

@@ -1,10 +1,10 @@
 """Every tag of one running plant, gathered from the plant, its loops and its controller."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from plants.core.errors import Refused, unknown
+from plants.core.errors import Refused, unknown, within
 from plants.core.loops import MODES, Layout, Loop
 from plants.core.rig import Rig
 from plants.core.tags import Right, Role, Tag, command, display, status
@@ -37,7 +37,7 @@ class Catalogue:
         controlled = spec.controller is not None
         own = [*plant.tags, *(t for loop in plant.loops for t in _loop_tags(loop, rig, controlled))]
         starts = spec.controller.starts if spec.controller else {}
-        own = [replace(t, start=starts[t.name]) if t.name in starts else t for t in own]
+        own = [tag.starting_at(starts) for tag in own]
 
         # A controller is told nothing of disturbances or true values, not even where they start.
         self.layout = Layout(scan, {tag.name: tag for tag in own if tag.visible}, loops)
@@ -85,18 +85,13 @@ def _twins(tags: Iterable[Tag]) -> Iterator[Tag]:
             )
 
 
-def _tuned(tags: Iterable[Tag], spec: PlantSpec) -> Iterator[Tag]:
+def _tuned(tags: Sequence[Tag], spec: PlantSpec) -> list[Tag]:
     """The controller's tags, starting from the values under `[tuning]`."""
-    tags = list(tags)
     settings = [tag.name for tag in tags if tag.write and not tag.momentary]
-    try:
+    with within("tuning"):
         for key in sorted(spec.tuning.keys() - set(settings)):
             raise unknown("key", key, settings)
-        for tag in tags:
-            tuned = tag.name in spec.tuning
-            yield replace(tag, start=tag.check(spec.tuning[tag.name])) if tuned else tag
-    except Refused as refusal:
-        raise Refused(refusal.kind, f"tuning: {refusal}") from None
+        return [tag.starting_at(spec.tuning) for tag in tags]
 
 
 def _check_wiring(loop: Loop, rig: Rig) -> None:

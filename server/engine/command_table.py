@@ -1,4 +1,4 @@
-"""A table of named commands. Typed functions go in; checked calls and method signatures come out."""
+"""Named commands: typed functions go in, and checked calls and method signatures come out."""
 
 import inspect
 from collections.abc import Callable, Mapping

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from plants.core.errors import Refused, unknown
+from plants.core.loops import AUTOMATIC
 from plants.core.tags import Right, Tag
 
 if TYPE_CHECKING:
@@ -73,9 +74,8 @@ def _check_state(engine: "Engine", name: str, value: Any) -> None:
         if values[f"{loop.name}.mode"] == "cascade":
             advice = f"set {loop.name}.mode to auto first"
             raise Refused("state", f"a recipe or the controller moves {name} in cascade: {advice}")
-    elif name in catalogue.loop_of_mode and value in ("auto", "cascade"):
-        if engine.spec.controller is None:
-            raise Refused("state", f"{value} needs a controller, and this plant runs without one")
+    elif name in catalogue.loop_of_mode and value in AUTOMATIC and not engine.spec.controller:
+        raise Refused("state", f"{value} needs a controller, and this plant runs without one")
 
 
 def _press(engine: "Engine", tag: Tag, value: Any) -> None:

@@ -13,8 +13,8 @@ from typing import Any
 
 from plants.core import state
 from plants.core.errors import Refused, unknown
-from plants.core.loops import Loop
-from plants.core.tags import Quality, Right, Role
+from plants.core.loops import AUTOMATIC, Loop
+from plants.core.tags import PYTHON_TYPES, Quality, Right, Role
 from server.engine import door
 from server.engine.alarms import Alarms
 from server.engine.catalogue import Catalogue
@@ -29,7 +29,6 @@ from server.engine.supervision import Supervision, standing_alarms
 log = logging.getLogger(__name__)
 
 Event = tuple[float, Callable[["Engine"], object]]  # a time, and what to do then
-PLAIN: dict[str, Callable[[Any], Any]] = {"float": float, "int": int, "bool": bool, "text": str}
 
 
 class Engine:
@@ -46,7 +45,7 @@ class Engine:
         self.tags, self.loops = self.catalogue.tags, self.catalogue.layout.loops
         self.twins = [(name, f"{name}.true") for name in self.rig.sensors]
         self.reported = [
-            (tag.name, PLAIN.get(tag.type, dict))
+            (tag.name, PYTHON_TYPES[tag.type])
             for tag in self.rig.tags.values()
             if tag.role is Role.STATUS and tag.type != "array" and not tag.write
         ]
@@ -102,7 +101,7 @@ class Engine:
 
     def engaged(self, loop: Loop) -> bool:
         """Whether the controller's outputs for this loop are applied."""
-        automatic = self.values[f"{loop.name}.mode"] in ("auto", "cascade")
+        automatic = self.values[f"{loop.name}.mode"] in AUTOMATIC
         return automatic and not self.overridden(loop)
 
     def write(self, name: str, value: Any, right: Right = Right.ENGINEER) -> None:

@@ -10,9 +10,7 @@ from controllers.base import Controller, Image
 from plants.core import state
 from plants.core.errors import unknown
 from plants.core.loops import Layout
-from plants.core.tags import Role
-
-PLAIN: dict[str, Any] = {"float": float, "int": int, "bool": bool, "text": str}
+from plants.core.tags import PYTHON_TYPES, Role
 
 
 class Host:
@@ -28,7 +26,10 @@ class Host:
         self.buttons = {tag.name: tag.start for tag in own if tag.momentary}
         setpoints = {f"{name}.{sp}" for name, lp in layout.loops.items() for sp in lp.setpoints}
         driven = [t for t in layout.tags.values() if t.role is Role.ACTUATOR or t.name in setpoints]
-        self.plain = {tag.name: PLAIN.get(tag.type, _plain_data) for tag in [*driven, *own]}
+        self.plain = {
+            tag.name: PYTHON_TYPES[tag.type] if tag.scalar else _plain_data
+            for tag in [*driven, *own]
+        }
 
         self.engaged: list[str] = []
         self.seen: dict[str, int] = {}  # how often each button had been pressed
@@ -58,7 +59,7 @@ class Host:
         return state.capture(self)
 
     def restore(self, checkpoint: Any, scan: int) -> None:
-        """Resume at `scan`. If scans have passed since the checkpoint, take every loop over anew."""
+        """Resume at `scan`. If scans have passed since then, take every loop over anew."""
         state.restore(self, checkpoint)
         if scan - self.last["scan"] not in (0, 1):
             self.engaged = []

@@ -14,7 +14,8 @@ class Offline:
 
     def __init__(self, spec: PlantSpec, events: Sequence[Event] = ()) -> None:
         self.engine = Engine(spec, events)
-        self.host = spec.controller and Host(spec.controller, self.engine.catalogue.layout)
+        layout = self.engine.catalogue.layout
+        self.host = Host(spec.controller, layout) if spec.controller else None
         self._scan()
 
     def __getitem__(self, tag: str) -> Any:

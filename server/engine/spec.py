@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from pydantic import ValidationError
 
 from controllers.base import Controller
 from plants.core.base import Plant
-from plants.core.errors import Refused, invalid, unknown
+from plants.core.errors import Refused, invalid, unknown, within
 from plants.core.rig import Rig
 from plants.core.state import Constant
 from plants.core.tags import Role
@@ -73,10 +73,8 @@ class PlantSpec(Constant):
         if not others:
             return plant
         disturbances = [tag.name for tag in plant.tags if tag.role is Role.DISTURBANCE]
-        for key in sorted(others.keys() - set(disturbances)):
-            raise Refused("unknown", f"parameters: {unknown('key', key, [*fields, *disturbances])}")
-        plant.tags = [
-            replace(tag, start=tag.check(others[tag.name])) if tag.name in others else tag
-            for tag in plant.tags
-        ]
+        with within("parameters"):
+            for key in sorted(others.keys() - set(disturbances)):
+                raise unknown("key", key, [*fields, *disturbances])
+            plant.tags = [tag.starting_at(others) for tag in plant.tags]
         return plant

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from plants.core.loops import AUTOMATIC
 from plants.core.rig import Rig
 from plants.core.tags import Quality
 from server.engine.alarms import Alarm
@@ -45,7 +46,7 @@ class Supervision:
             self.report_controller(engine, self.silent)
         if self.controller_lost:
             for name in engine.loops:
-                if engine.values[f"{name}.mode"] in ("auto", "cascade"):
+                if engine.values[f"{name}.mode"] in AUTOMATIC:
                     self._make_safe(engine, name)
 
     def report_controller(self, engine: "Engine", silent: bool) -> None:

@@ -8,11 +8,10 @@ from typing import Any
 import msgpack
 
 from plants.core.errors import Refused
+from plants.core.tags import PYTHON_TYPES
 from server.engine.engine import Engine
 
 _FIELDS = {"epoch": str, "serial": int, "scan": int, "values": dict, "took": float}
-_TYPES: dict[str, type] = {"float": float, "int": int, "bool": bool, "text": str}
-_TYPES |= {"array": list, "json": dict}
 
 
 class Port:
@@ -58,7 +57,7 @@ class Port:
         try:
             answer: dict[str, Any] = msgpack.unpackb(data)
             sound = all(isinstance(answer[key], kind) for key, kind in _FIELDS.items()) and all(
-                isinstance(value, _TYPES[engine.tags[name].type])
+                isinstance(value, PYTHON_TYPES[engine.tags[name].type])
                 for name, value in answer["values"].items()
             )
         except (ValueError, TypeError, KeyError, msgpack.UnpackException):

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from plants.core.errors import Refused, unknown
+from plants.core.errors import unknown, within
 from server.engine.command_table import CommandTable
 from server.engine.engine import Event
 from server.engine.spec import PlantSpec
@@ -30,10 +30,8 @@ class Site:
         self.plants: dict[str, Runner] = {}
         executor = ThreadPoolExecutor(1, "job")
         for spec in specs:
-            try:
+            with within(f"plant {spec.name}"):
                 self.plants[spec.name] = Runner(spec, settings, executor, events)
-            except Refused as refusal:
-                raise Refused(refusal.kind, f"plant {spec.name}: {refusal}") from None
 
     async def run(self) -> None:
         """Run every plant as a task of its own."""

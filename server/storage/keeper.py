@@ -33,7 +33,8 @@ class Keeper:
     ) -> None:
         self.runner, self.states, self.history = runner, states, history
         self.fit = fit_of(runner.engine)
-        self.recovery = Recovery(runner, settings.state_dir, settings.speed is not None)
+        speed_given = settings.speed is not None and not settings.restarted
+        self.recovery = Recovery(runner, settings.state_dir, speed_given)
         self.snapshots = Snapshots(settings.state_dir / "snapshots" / runner.name, self.fit)
         self.recorder = Recorder(runner, settings.record) if settings.record else None
         self.trouble = Trouble(runner)

@@ -41,7 +41,7 @@ def connect(scheduler: str | None, workers: int | None) -> Iterator[Client]:
 
 def run_pending(client: Client, folder: Folder, finished: Callable[[], object]) -> None:
     plan, pending = folder.plan, folder.pending()
-    running, numbers = as_completed(loop=client.loop), {}
+    running, numbers = as_completed(loop=client.loop), dict[object, int]()
 
     def top_up() -> None:
         room = 2 * max(sum(client.nthreads().values()), 2) - len(numbers)

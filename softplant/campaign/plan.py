@@ -11,12 +11,12 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from plants.core.durations import Seconds
-from plants.core.errors import Refused
+from plants.core.errors import Refused, within
 from server.engine.engine import Engine
 from server.engine.table import columns
 from softplant import registry
 from softplant.files.scenario import ScenarioTable, load_scenario
-from softplant.files.toml import Table, flatten, read_toml, within
+from softplant.files.toml import Table, flatten, read_toml
 
 MOST_RUNS = 1_000_000
 
@@ -74,7 +74,9 @@ class Plan:
     def choice(self, number: int) -> dict[str, Any]:
         """What is swept, for one run."""
         indices = np.unravel_index(number, [len(values) for values in self.axes.values()])
-        return {key: values[i] for (key, values), i in zip(self.axes.items(), indices, strict=True)}
+        return {
+            key: values[int(i)] for (key, values), i in zip(self.axes.items(), indices, strict=True)
+        }
 
     def scenario(self, choice: dict[str, Any]) -> dict[str, Any]:
         controller = registry.anchored(str(choice["controller"]), self.folder)
@@ -104,7 +106,7 @@ class Plan:
 
     def _check(self) -> dict[str, str]:
         """Try each swept name before anything runs. Return the type of every column."""
-        first, found = self.choice(0), {}
+        first, found = self.choice(0), dict[str, str]()
         trials = [
             first | {key: value} for key in ("controller", "fault") for value in self.axes[key]
         ]
@@ -113,7 +115,7 @@ class Plan:
             found |= {tag.name: tag.type for tag in columns(Engine(spec).tags.values())}
         for seed in self.axes["seed"] if isinstance(self.axes["seed"], list) else ():
             ScenarioTable.parse(self.base | {"seed": seed})
-        return dict(found)
+        return found
 
 
 def _onset(choice: dict[str, Any]) -> float:

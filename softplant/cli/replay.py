@@ -78,8 +78,8 @@ def _choose(path: Path) -> Path:
 
 def _spec(config: dict[str, Any], path: Path) -> "PlantSpec":
     """The controller's class is needed for its tags. A user's file may lie beside the recording."""
+    from plants.core.errors import within
     from softplant.files.config import PlantTable
-    from softplant.files.toml import within
 
     with within(path):
         table = PlantTable.parse(config)

@@ -1,5 +1,9 @@
 """`softplant server`"""
 
+from typing import Annotated
+
+from typer import Option
+
 from softplant import process
 from softplant.cli import options as o
 from softplant.ports import require_free
@@ -24,6 +28,7 @@ def server(
     encrypted_only: o.EncryptedOnly = False,
     certificate: o.Certificate = None,
     private_key: o.PrivateKey = None,
+    restarted: Annotated[bool, Option("--restarted", hidden=True)] = False,
 ) -> None:
     """Run only the plants and their OPC UA server."""
     process.prepare("server")
@@ -40,6 +45,7 @@ def server(
         opcua_port=opcua_port,
         modbus_port=modbus_port,
         speed=speed,
+        restarted=restarted,
         lock_step=lock_step,
         watchdog=watchdog,
         anonymous_writes=anonymous_writes,

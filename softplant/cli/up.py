@@ -1,21 +1,13 @@
 """`softplant up`"""
 
-import asyncio
-import contextlib
-import json
-import ssl
-from collections.abc import Sequence
-from typing import Any
-
 from typer import Exit
 
 from plants.core.errors import Refused
 from softplant import process
 from softplant.cli import options as o
 from softplant.ports import reachable, require_free
-from softplant.supervisor import Child, StartFailed, Supervisor
-
-PATIENCE = 90.0  # s after which the addresses are printed although something is unhealthy
+from softplant.readiness import until_healthy
+from softplant.supervisor import Child, StartFailed, supervise
 
 
 def up(
@@ -70,62 +62,26 @@ def up(
     from softplant.files.config import choose_config
 
     tables = choose_config(plants, config).plants
-    children = [Child("server", server, _flags(fresh=fresh)), Child("api", api)] + [
+    children = [
+        Child("server", server, _flags(fresh=fresh), ["--restarted"]),
+        Child("api", api),
+    ] + [
         Child(f"controller {table.label}", ["controller", table.label, *client], essential=False)
         for table in tables
         if table.controller != "none"
     ]
 
     async def announce() -> None:
-        problem = await _until_healthy(reachable(host).strip("[]"), http_port, secure)
+        problem = await until_healthy(reachable(host).strip("[]"), http_port, secure)
         state = f"running, but not healthy ({problem})" if problem else "ready"
         print(f"softplant is {state}: {', '.join(table.label for table in tables)}")
         print(*(f"  {name:8}{address}" for name, address in addresses.items()), sep="\n")
         print("Stop it with Ctrl-C.", flush=True)
 
     try:
-        process.run_until_signalled(_supervise(children, announce))
+        process.run_until_signalled(supervise(children, announce()))
     except StartFailed as failure:
         raise Exit(failure.status) from None
-
-
-async def _supervise(children: Sequence[Child], announce: Any) -> None:
-    supervisor = Supervisor()
-
-    async def start() -> None:
-        await announce()
-        supervisor.started = True
-
-    for child in children:
-        supervisor.start(child)
-    starting = asyncio.create_task(start())
-    try:
-        await supervisor.watch()
-    finally:
-        starting.cancel()
-        await supervisor.stop()
-
-
-async def _until_healthy(host: str, port: int, secure: bool) -> str | None:
-    """Ask our own API until it is healthy. Return its last complaint if patience runs out."""
-    context = None
-    if secure:  # only to learn that our own child is up: nothing is sent or trusted
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
-    problem = "the API does not answer"
-    with contextlib.suppress(TimeoutError):
-        async with asyncio.timeout(PATIENCE):
-            while True:
-                with contextlib.suppress(OSError, ValueError):
-                    reader, writer = await asyncio.open_connection(host, port, ssl=context)
-                    with contextlib.closing(writer):
-                        writer.write(b"GET /healthz HTTP/1.0\r\nHost: localhost\r\n\r\n")
-                        head, _, body = (await reader.read()).partition(b"\r\n\r\n")
-                    if head[9:12] == b"200":
-                        return None
-                    problem = str(json.loads(body).get("detail", problem))
-                await asyncio.sleep(0.1)
-    return problem
 
 
 def _require_ports(host: str, ports: dict[str, int]) -> None:

@@ -8,24 +8,24 @@ from typing import Any
 from pydantic import Field
 
 from plants.core.durations import Seconds
-from plants.core.errors import Refused, brief
+from plants.core.errors import Refused, brief, within
 from server.engine.spec import PlantSpec
+from server.live.clock import FASTEST, SLOWEST
 from softplant import registry
-from softplant.files.toml import Table, TagValues, read_toml, within
+from softplant.files.toml import Table, TagValues, read_toml
 
 MOST_PLANTS = 500
-FASTEST = 1e6
 
 
 class Setup(Table):
     """The keys that a scenario and a config's `[[plants]]` table share."""
 
-    version: int = Field(1, ge=1, le=1)  # of the file format
+    version: int = Field(default=1, ge=1, le=1)  # of the file format
     plant: str
     controller: str | None = None
-    seed: int = Field(0, ge=0, lt=2**63, strict=True)
+    seed: int = Field(default=0, ge=0, lt=2**63, strict=True)
     noise: bool = True
-    scan: Seconds | None = Field(None, gt=0)
+    scan: Seconds | None = Field(default=None, gt=0)
     parameters: dict[str, Any] = Field(default_factory=dict)
     tuning: TagValues = Field(default_factory=dict)
 
@@ -55,7 +55,7 @@ class Setup(Table):
 
 class PlantTable(Setup):
     name: str | None = None
-    speed: float | None = Field(None, gt=0, le=FASTEST)
+    speed: float | None = Field(default=None, ge=SLOWEST, le=FASTEST)
 
     @property
     def label(self) -> str:
@@ -66,7 +66,7 @@ class PlantTable(Setup):
 
 
 class Config(Table):
-    version: int = Field(1, ge=1, le=1)  # of the file format
+    version: int = Field(default=1, ge=1, le=1)  # of the file format
     plants: list[PlantTable] = Field(min_length=1, max_length=MOST_PLANTS)
 
     def check_names(self) -> None:

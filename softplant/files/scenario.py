@@ -9,13 +9,13 @@ from typing import Any
 from pydantic import Field
 
 from plants.core.durations import Seconds
-from plants.core.errors import Refused, unknown
+from plants.core.errors import Refused, unknown, within
 from server.engine.commands import ENGINE_COMMANDS
 from server.engine.engine import Engine, Event
 from server.engine.spec import PlantSpec
 from server.engine.table import columns
 from softplant.files.config import Setup
-from softplant.files.toml import Table, TagValues, read_toml, within
+from softplant.files.toml import Table, TagValues, read_toml
 
 MOST_STEPS = 100_000_000
 

@@ -30,8 +30,12 @@ def read_text(path: Path, limit: int = LARGEST, encoding: str | None = None) -> 
         raise Refused("limit", f"{path} is larger than the limit of {limit / 1e6:g} MB")
     try:
         text = data.decode(encoding or _encoding(data))
-    except (UnicodeError, LookupError) as error:
-        raise Refused("range", f"{path} is not text ({error}): save it as UTF-8") from None
+    except LookupError:
+        raise Refused("range", f"there is no encoding called {encoding!r}") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        tried = encoding or "UTF-8, UTF-16 or Windows-1252"
+        raise Refused("range", f"{path}: line {line} is not {tried}: save it as UTF-8") from None
     if "\0" in text:
         raise Refused("range", f"{path} is not a text file: save it as plain text in UTF-8")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

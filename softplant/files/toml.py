@@ -2,8 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -46,15 +45,6 @@ def read_toml(path: Path) -> dict[str, Any]:
         elif re.search(r'"[^"\n]*\\', text):
             hint = "; write a Windows path with / or in 'single quotes'"
         raise Refused("range", f"{path}: not valid TOML: {error}{hint}") from None
-
-
-@contextmanager
-def within(place: object) -> Iterator[None]:
-    """Put the file or key in front of any refusal."""
-    try:
-        yield
-    except Refused as refusal:
-        raise Refused(refusal.kind, f"{place}: {refusal}" if place else refusal.reason) from None
 
 
 def flatten(table: object) -> object:

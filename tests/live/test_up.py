@@ -39,7 +39,7 @@ def site(tmp_path_factory):
         parameters = { start_temperature = 700 }
         """
     )
-    with LiveSite(folder, "--config", "site.toml", "--watchdog", 2) as site:
+    with LiveSite(folder, "--config", "site.toml", "--watchdog", 2, "--speed", 1) as site:
         yield site
 
 
@@ -84,11 +84,13 @@ def test_a_killed_controller_trips_the_watchdog_and_returns_without_a_bump(site)
 
 def test_after_a_server_restart_every_client_returns_to_its_own_plant(site):
     clients = [site.child("api"), site.child("controller", "a"), site.child("controller", "b")]
+    site.call("PUT", "b/clock", {"speed": 2})
     server = site.child("server")
     server.kill()
     until(lambda: gone(server))
     site.until_healthy()
     assert not any(map(gone, clients))
+    assert [site.value(name, "clock.speed") for name in "ab"] == [1, 2]
     site.write("a", "TIC.sp", 490)
     site.write("b", "TIC.sp", 710)
     until(lambda: abs(site.value("a", "T2") - 490) < 1 and abs(site.value("b", "T2") - 710) < 1)
