@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import os
 import signal
@@ -21,6 +22,7 @@ def prepare(name: str) -> None:
     for package in ("softplant", "hmi_api", "server"):
         logging.getLogger(package).setLevel(logging.INFO)
     sys.setswitchinterval(0.0005)  # a job's thread hands the interpreter back to a scan this soon
+    gc.disable()  # imports make much that lives for ever; `run_until_signalled` enables it again
     if os.environ.pop(SUPERVISED, None):
         threading.Thread(target=_follow_supervisor, daemon=True).start()
 
@@ -49,6 +51,8 @@ def run_until_signalled(main: Coroutine[Any, Any, Any]) -> None:
         from uvloop import run
     except ImportError:
         from asyncio import run  # type: ignore[assignment]
+    gc.freeze()
+    gc.enable()
     with contextlib.suppress(KeyboardInterrupt):
         run(guarded())
 

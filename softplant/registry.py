@@ -5,13 +5,14 @@ import importlib
 import importlib.util
 import sys
 import traceback
-from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from controllers.base import Controller
-from plants.core.base import Plant
 from plants.core.errors import Refused, unknown
+
+if TYPE_CHECKING:  # the supervisor needs only names, and so is spared NumPy
+    from controllers.base import Controller
+    from plants.core.base import Plant
 
 T = TypeVar("T")
 
@@ -80,7 +81,9 @@ def controllers_of(plant: str) -> dict[str, str]:
     return BUILT_IN[plant][1] if plant in BUILT_IN else {"pi": PID}
 
 
-def load_plant(name: str) -> type[Plant]:
+def load_plant(name: str) -> "type[Plant]":
+    from plants.core.base import Plant
+
     if ":" in name:
         return _load(name, Plant)
     known = {name: BUILT_IN[name][0]} if name in BUILT_IN else _installed("plants")
@@ -89,7 +92,9 @@ def load_plant(name: str) -> type[Plant]:
     return _load(known[name], Plant)
 
 
-def load_controller(name: str, plant: str) -> type[Controller] | None:
+def load_controller(name: str, plant: str) -> "type[Controller] | None":
+    from controllers.base import Controller
+
     if name == "none":
         return None
     if ":" in name:
@@ -109,6 +114,8 @@ def anchored(name: str, folder: Path) -> str:
 
 
 def _installed(group: str) -> dict[str, str]:
+    from importlib.metadata import entry_points
+
     return {entry.name: entry.value for entry in entry_points(group=f"softplant.{group}")}
 
 

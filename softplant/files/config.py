@@ -3,16 +3,18 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
 from plants.core.durations import Seconds
 from plants.core.errors import Refused, brief, within
-from server.engine.spec import PlantSpec
 from server.live.clock import FASTEST, SLOWEST
 from softplant import registry
 from softplant.files.toml import Table, TagValues, read_toml
+
+if TYPE_CHECKING:
+    from server.engine.spec import PlantSpec
 
 MOST_PLANTS = 500
 
@@ -29,8 +31,12 @@ class Setup(Table):
     parameters: dict[str, Any] = Field(default_factory=dict)
     tuning: TagValues = Field(default_factory=dict)
 
-    def spec(self, folder: Path, name: str | None = None, speed: float | None = None) -> PlantSpec:
+    def spec(
+        self, folder: Path, name: str | None = None, speed: float | None = None
+    ) -> "PlantSpec":
         """Load the classes. `folder` is where a `file.py:Class` is looked for."""
+        from server.engine.spec import PlantSpec
+
         plant = registry.anchored(self.plant, folder)
         with within("plant"):
             plant_class = registry.load_plant(plant)
@@ -61,7 +67,7 @@ class PlantTable(Setup):
     def label(self) -> str:
         return self.name or default_name(self.plant)
 
-    def load(self, folder: Path = Path()) -> PlantSpec:
+    def load(self, folder: Path = Path()) -> "PlantSpec":
         return self.spec(folder, self.name, self.speed)
 
 
@@ -104,5 +110,5 @@ def choose_config(names: Sequence[str] | None, path: Path | None) -> Config:
     return config
 
 
-def load_specs(config: Config, folder: Path) -> list[PlantSpec]:
+def load_specs(config: Config, folder: Path) -> "list[PlantSpec]":
     return [table.load(folder) for table in config.plants]
