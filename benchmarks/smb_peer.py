@@ -18,7 +18,7 @@ from softplant.simulation import simulate
 
 CASE = SMB_OPEN_LOOP[3]
 # The quickest of the eight settings tried that is accurate enough: one discontinuous Galerkin
-# element of degree 4 in each column. Finite volumes need 24 cells and take longer.
+# element of degree 4 in each column. Finite volumes need over 20 cells and take longer.
 PEER_CASE = {
     "length": ring.LENGTH,
     "section": ring.SECTION,

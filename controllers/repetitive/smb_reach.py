@@ -75,7 +75,8 @@ class Reach:
         """
         if self.heading is None:
             return None
-        distance: Array = self.heading - profile
+        distance = self.heading - profile
         if (np.abs(distance) <= goal.largest_move).all():
             self.heading = None
-        return profile + distance.clip(-goal.largest_move, goal.largest_move)
+        move: Array = distance.clip(-goal.largest_move, goal.largest_move)
+        return profile + move

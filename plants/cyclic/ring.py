@@ -12,6 +12,7 @@ give the layout but no dimensions, so the constants here are chosen or calibrate
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -107,6 +108,13 @@ def _integrate(
     return z[-2:]
 
 
+@lru_cache(maxsize=8)
+def _hydraulics(Q_I: float, Q_II: float, cells: int) -> tuple[tuple[Array, Array], Array]:
+    """The flows as `_rates` takes them, and the products' in mL/s. They seldom change."""
+    Q = zone_flows(Q_I, Q_II)
+    return (Q, velocity(Q).repeat(cells)), product_flows(Q_I, Q_II) / 60
+
+
 class Ring:
     """The contents of the columns, clean at first, and the product collected since the switch."""
 
@@ -121,8 +129,7 @@ class Ring:
     ) -> None:
         """Run for `duration` seconds with the ports where they are."""
         steps = math.ceil(duration / self._stable_step(max(Q_I, Q_II + Q_FEED), max(H_A, self.H_B)))
-        Q, drawn = zone_flows(Q_I, Q_II), product_flows(Q_I, Q_II) / 60
-        flows = Q, velocity(Q).repeat(self.state.shape[-1])
+        flows, drawn = _hydraulics(Q_I, Q_II, self.state.shape[-1])
         for n, H in ((A, H_A), (B, self.H_B)):
             component = float(feed[n]), float(H), self.uptake
             passed = _integrate(self.state[n], flows, component, duration / steps, steps)
@@ -139,7 +146,7 @@ class Ring:
     @property
     def outlets(self) -> Array:
         """The concentrations now leaving, in g/cm3 by [component, product]."""
-        return self.state[:, LIQUID, DRAWN_AFTER, -1]
+        return self.state[:, LIQUID, :, -1].take(DRAWN_AFTER, axis=1)
 
     def _stable_step(self, Q: float, H: float) -> float:
         """The longest step, in s: Runge-Kutta is stable up to 2.78 over the fastest decay rate."""
