@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
+# The tests start hundreds of processes, and each would compile our modules again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: up test lint format bench docs
 
 up: .venv/.installed  ## Run the demo. ARGS="rtp --speed 5" passes arguments on.

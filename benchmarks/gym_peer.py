@@ -12,7 +12,7 @@ from benchmarks.harness import ROOT, Row, interleaved, peer_python, report
 
 COOLING = [np.array([39 - 0.5 * minute]) for minute in range(30)]
 REFERENCE = np.array([395786.723, 5172010.47, 170753153, 1.0143367e10, 0.125691786])
-PEER = Path(__file__).with_name("gym_pcgym.py")
+PEER = Path(__file__).parent / "peers/pcgym_steps.py"
 PEER_NEEDS = "numpy tqdm matplotlib gymnasium casadi jax equinox diffrax do-mpc"
 
 

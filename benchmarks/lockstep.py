@@ -12,7 +12,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, aclosing
 
 from benchmarks.harness import Row, interleaved, report
-from benchmarks.opcua_peers.processes import ask, started
+from benchmarks.peers.processes import ask, started
 from server.opcua.client import reconnecting
 from softplant.testing import free_ports
 
@@ -51,7 +51,7 @@ def start_ours(stack: ExitStack, port: int) -> Callable[[], float]:
 
 
 def start_peer(stack: ExitStack, port: int, loop: str) -> Callable[[], float]:
-    script = sys.executable, "-m", "benchmarks.opcua_peers.asyncua_calls"
+    script = sys.executable, "-m", "benchmarks.peers.asyncua_calls"
     stack.enter_context(started(*script, "server", port, loop))
     client = stack.enter_context(started(*script, "client", port, loop))
     return lambda: ask(client, SECONDS)

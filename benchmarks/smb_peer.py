@@ -11,10 +11,10 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.cyclic_cases import SMB_OPEN_LOOP, true_purities
 from benchmarks.harness import ROOT, Row, interleaved, peer_python, report
+from benchmarks.studies.cyclic_cases import SMB_OPEN_LOOP, true_purities
 from plants.cyclic import ring
-from softplant.simulation import simulate
+from softplant.experiments.simulation import simulate
 
 CASE = SMB_OPEN_LOOP[3]
 # The quickest of the eight settings tried that is accurate enough: one discontinuous Galerkin
@@ -58,7 +58,12 @@ def engine() -> float:
 
 
 def cadet(python: object) -> float:
-    command = [str(python), "-P", str(ROOT / "benchmarks" / "smb_cadet.py"), json.dumps(PEER_CASE)]
+    command = [
+        str(python),
+        "-P",
+        str(ROOT / "benchmarks/peers/cadet_smb.py"),
+        json.dumps(PEER_CASE),
+    ]
     answer = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
     return checked("CADET", **json.loads(answer))
 

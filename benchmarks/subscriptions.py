@@ -15,12 +15,12 @@ from contextlib import ExitStack, contextmanager
 from asyncua import Client, ua
 
 from benchmarks.harness import ROOT, SCRATCH, Row, interleaved, report
-from benchmarks.opcua_peers.processes import Process, ask, started
+from benchmarks.peers.processes import Process, ask, started
 from softplant.testing import free_ports
 
 TAGS = 1000
 UPDATES_PER_ROUND = 30_000
-PEERS = ROOT / "benchmarks" / "opcua_peers"
+PEERS = ROOT / "benchmarks" / "peers"
 NODE_OPCUA = "node-opcua@2.182.2"
 
 
@@ -94,8 +94,8 @@ def rows() -> list[Row]:
         home.mkdir(parents=True, exist_ok=True)
         subprocess.run(["npm", "install", "--silent", "--prefix", home, NODE_OPCUA], check=True)
     commands = {
-        "ours": (sys.executable, "-m", "benchmarks.opcua_peers.softplant_values"),
-        "asyncua": (sys.executable, "-m", "benchmarks.opcua_peers.asyncua_values"),
+        "ours": (sys.executable, "-m", "benchmarks.peers.softplant_values"),
+        "asyncua": (sys.executable, "-m", "benchmarks.peers.asyncua_values"),
         "node": ("node", PEERS / "node_values.cjs"),
     }
     found = []

@@ -30,9 +30,9 @@ if TYPE_CHECKING:
         status,
         tuning,
     )
-    from softplant.environment import make_env
-    from softplant.result import Result
-    from softplant.simulation import simulate
+    from softplant.experiments.environment import make_env
+    from softplant.experiments.result import Result
+    from softplant.experiments.simulation import simulate
 
 # Each name is imported on first use, so that a command pays only for what it needs.
 _HOMES = {
@@ -47,9 +47,9 @@ _HOMES = {
         *("Axis", "Limit", "actuator", "command", "display", "disturbance"),
         *("measurement", "profile", "status", "tuning"),
     ),
-    "softplant.environment": ("make_env",),
-    "softplant.result": ("Result",),
-    "softplant.simulation": ("simulate",),
+    "softplant.experiments.environment": ("make_env",),
+    "softplant.experiments.result": ("Result",),
+    "softplant.experiments.simulation": ("simulate",),
 }
 
 __all__ = [

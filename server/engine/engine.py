@@ -16,15 +16,15 @@ from plants.core.errors import Refused, unknown
 from plants.core.loops import AUTOMATIC, Loop
 from plants.core.tags import PYTHON_TYPES, Quality, Right, Role
 from server.engine import door
-from server.engine.alarms import Alarms
 from server.engine.catalogue import Catalogue
-from server.engine.interlocks import Interlocks
 from server.engine.link import Link
-from server.engine.pulse_test import PulseTests
-from server.engine.ramp import Ramp
-from server.engine.recipe import Recipe
+from server.engine.safety.alarms import Alarms
+from server.engine.safety.interlocks import Interlocks
+from server.engine.safety.supervision import Supervision, standing_alarms
+from server.engine.sequences.pulse_test import PulseTests
+from server.engine.sequences.ramp import Ramp
+from server.engine.sequences.recipe import Recipe
 from server.engine.spec import PlantSpec
-from server.engine.supervision import Supervision, standing_alarms
 
 log = logging.getLogger(__name__)
 

@@ -6,18 +6,18 @@ import inspect
 import math
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from functools import partial
 from time import monotonic, time
 from typing import Any
 
 from plants.core.errors import Refused, unknown
-from plants.core.tags import Quality, Role, status
+from plants.core.tags import Quality
 from server.engine.command_table import CommandTable
 from server.engine.commands import ENGINE_COMMANDS
 from server.engine.engine import Engine, Event
 from server.engine.inputs import apply_input
 from server.engine.spec import PlantSpec
 from server.live.clock import Clock
+from server.live.diagnostics import DIAGNOSTIC_TAGS, PACES
 from server.live.port import Port
 from server.live.watchdog import Watchdog
 from server.security.users import User
@@ -28,20 +28,7 @@ RUNNER_COMMANDS = CommandTable()  # each takes the runner first, and may be asyn
 IDLE = 0.25  # s between looks at the watchdog, and between refreshes of the array tags
 FIRST_CONTACT = 3.0  # s that the clock waits at time zero for a controller to show up
 EXACT_WAIT = 10.0  # s for the controller to send a checkpoint of the present scan
-PACES = ("real_time", "lock_step")
 STEPS_PER_SECOND = 100  # what real time holds, unless the plant says otherwise
-
-_diagnostic = partial(status, role=Role.DIAGNOSTIC)
-DIAGNOSTIC_TAGS = (
-    _diagnostic("clock.speed", "Simulated seconds per second", 1.0, "", 0, 1e6),
-    _diagnostic("clock.paused", "Whether the clock is paused", False),
-    _diagnostic("clock.pace", "Whether the plant waits for its controller", "", choices=PACES),
-    _diagnostic("clock.lateness", "How late the last step began", 0.0, "ms", 0, 1000),
-    _diagnostic("clock.overruns", "Steps that began a whole step late", 0, "", 0, 2**31),
-    _diagnostic("scan.time", "How long the controller's last scan took", 0.0, "ms", 0, 1000),
-    _diagnostic("scan.lateness", "How late that scan was, link included", 0.0, "ms", 0, 1000),
-    _diagnostic("scan.overruns", "Scans whose answer missed its step", 0, "", 0, 2**31),
-)
 
 # Stores a command that has acted, given the user, its name and its arguments. False: not stored.
 Journal = Callable[["Runner", User, str, Mapping[str, Any]], Awaitable[bool]]

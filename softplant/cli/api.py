@@ -9,9 +9,9 @@ from urllib.parse import urlsplit
 from typer import Option
 
 from plants.core.errors import Refused, brief
-from softplant import process
 from softplant.cli import options as o
-from softplant.ports import require_free
+from softplant.processes import process
+from softplant.processes.ports import require_free
 
 OpcUaUrls = Annotated[
     list[str] | None,

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from typer import Argument
 
-from softplant import process
 from softplant.cli import options as o
+from softplant.processes import process
 
 
 def controller(

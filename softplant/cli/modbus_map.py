@@ -24,7 +24,7 @@ def modbus_map(
     as_csv: Annotated[bool, Option("--csv", help="Print CSV, for a SCADA package.")] = False,
 ) -> None:
     """Print the Modbus registers of the plants that `up` runs with the same arguments."""
-    from softplant.sites import idle_site
+    from softplant.processes.sites import idle_site
 
     rows = [COLUMNS, *_rows(idle_site(plants, config))]
     if as_csv:

@@ -18,7 +18,7 @@ def nodeset(
     import server.main  # noqa: F401  (registers every command)
     from server.opcua.nodeset import nodeset_xml
     from softplant.files.output import replacing, require_writable
-    from softplant.sites import idle_site
+    from softplant.processes.sites import idle_site
 
     require_writable(out, config)
     text = nodeset_xml(idle_site(plants, config))

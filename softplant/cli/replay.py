@@ -30,8 +30,8 @@ def replay(
     from server.engine.table import CsvWriter, Row, columns
     from server.storage.files import Unusable
     from server.storage.replay import Diverged, Replay
+    from softplant.experiments.result import Result
     from softplant.files.output import replacing, require_writable
-    from softplant.result import Result
 
     path = _choose(recording)
     require_writable(out, path, plot)
@@ -59,7 +59,7 @@ def replay(
         except Diverged as difference:
             sys.exit(f"softplant: {path} is not reproduced: {difference}. {_likely_cause(played)}")
     if plot:
-        from softplant.plot import write_plot
+        from softplant.experiments.plot import write_plot
 
         write_plot(Result.of(engine, rows), plot, f"Replay of {path.stem}")
     print(_summary(played), file=sys.stderr)

@@ -21,17 +21,17 @@ def run(
 ) -> None:
     """Run a scenario as fast as it goes, to CSV and a plot."""
     from server.engine.table import CsvWriter, Row
+    from softplant.experiments.result import Result
+    from softplant.experiments.simulation import run_offline
     from softplant.files.output import replacing, require_writable
     from softplant.files.scenario import load_scenario
-    from softplant.result import Result
-    from softplant.simulation import run_offline
 
     require_writable(out, scenario, plot)
     require_writable(plot, scenario)
     loaded = load_scenario(scenario)
     pace = run_offline
     if over_opcua:
-        from softplant.over_opcua import run_over_opcua as pace
+        from softplant.experiments.over_opcua import run_over_opcua as pace
 
     rows: list[Row] = []
     with ExitStack() as stack:
@@ -48,7 +48,7 @@ def run(
 
         engine = pace(loaded, sink)
     if plot:
-        from softplant.plot import write_plot
+        from softplant.experiments.plot import write_plot
 
         title = f"{scenario.stem}: {loaded.spec.name} under {loaded.spec.controller_label}"
         write_plot(Result.of(engine, rows), plot, title)

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from typer import Option
 
-from softplant import process
 from softplant.cli import options as o
-from softplant.ports import require_free
+from softplant.processes import process
+from softplant.processes.ports import require_free
 
 
 def server(
@@ -34,7 +34,7 @@ def server(
     process.prepare("server")
     from server.main import serve
     from server.settings import ServerSettings
-    from softplant.sites import build_site
+    from softplant.processes.sites import build_site
 
     require_free(host, opcua_port, "--opcua-port")
     if modbus_port:

@@ -3,11 +3,11 @@
 from typer import Exit
 
 from plants.core.errors import Refused
-from softplant import process
 from softplant.cli import options as o
-from softplant.ports import reachable, require_free
-from softplant.readiness import until_healthy
-from softplant.supervisor import Child, StartFailed, supervise
+from softplant.processes import process
+from softplant.processes.ports import reachable, require_free
+from softplant.processes.readiness import until_healthy
+from softplant.processes.supervisor import Child, StartFailed, supervise
 
 
 def up(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from server.engine.catalogue import CLOCK_TAGS, ENGINE_TAGS
-from server.engine.pulse_test import PulseTests
+from server.engine.sequences.pulse_test import PulseTests
 from softplant.identify.model import Identified, rest_of
 from softplant.identify.record import Signal
 

@@ -1,9 +1,9 @@
-"""The quicker closed-loop cases. `python -m benchmarks.cyclic_study` runs them all."""
+"""The quicker closed-loop cases. `python -m benchmarks.studies.cyclic` runs them all."""
 
 import numpy as np
 import pytest
 
-from benchmarks.cyclic_cases import (
+from benchmarks.studies.cyclic_cases import (
     ON_TARGET,
     SMB_CLOSED_LOOP,
     SMB_EDGE,

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from benchmarks.cyclic_cases import SMB_OPEN_LOOP
+from benchmarks.studies.cyclic_cases import SMB_OPEN_LOOP
 from controllers.repetitive import spline
 from plants.cyclic import ring
-from softplant.simulation import simulate
+from softplant.experiments.simulation import simulate
 
 
 def inventory(columns):

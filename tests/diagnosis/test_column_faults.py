@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from benchmarks import diagnosis_study
+from benchmarks.studies import diagnosis as diagnosis_study
 from tests.ammonia.runs import column, inject, next_diagnosis
 
 

@@ -1,6 +1,6 @@
 """The pulse test over REST, with the server, the controller and the API in their own processes."""
 
-from benchmarks.identification import mismatch
+from benchmarks.studies.identification import mismatch
 from tests.live_site import LiveSite, until
 
 

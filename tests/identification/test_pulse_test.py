@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.identification import furnace, mismatch, pulse_test
+from benchmarks.studies.identification import furnace, mismatch, pulse_test
 from controllers.identification.records import PulseRecord
 from plants.core.errors import Refused
 from server.engine.offline import Offline

@@ -6,7 +6,7 @@ from gymnasium.utils.env_checker import check_env
 from pytest import approx
 
 import softplant
-from softplant.kpis import step_response
+from softplant.experiments.kpis import step_response
 from softplant.registry import BUILT_IN
 from tests.offline import EXAMPLES, TANK
 

@@ -13,11 +13,11 @@ from plants.core.durations import Seconds
 from plants.core.errors import Refused, unknown, within
 from plants.core.tags import Tag
 from server.engine.engine import Engine
-from server.engine.interlocks import Interlocks
+from server.engine.safety.interlocks import Interlocks
 from server.engine.spec import PlantSpec
+from softplant.experiments.kpis import controlled
 from softplant.files.config import PlantTable
 from softplant.files.scenario import FaultTable
-from softplant.kpis import controlled
 
 try:
     import gymnasium

@@ -12,7 +12,7 @@ from plants.core.loops import Loop
 from plants.core.tags import Tag
 from server.engine.engine import Engine
 from server.engine.table import Row, columns
-from softplant.kpis import compute_kpis
+from softplant.experiments.kpis import compute_kpis
 
 
 class Result(dict[str, NDArray[Any]]):

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from plotly.subplots import make_subplots
 
 from plants.core.tags import Role
+from softplant.experiments.kpis import controlled
+from softplant.experiments.result import Result
 from softplant.files.output import replacing
-from softplant.kpis import controlled
-from softplant.result import Result
 
 COLOURS = ("#1f6fb2", "#d9730d", "#2a9d6f", "#8a56ac", "#c23b52", "#5f6b7a", "#a38a00", "#1a9bb0")
 MOST_POINTS = 20_000  # for each line

@@ -1,4 +1,4 @@
-"""The reference experiments on the SMB and CATOFIN, shared by `cyclic_study` and the tests.
+"""The reference experiments on the SMB and CATOFIN, shared by the study and the tests.
 
 The reference values come from separate implementations of the same equations.
 """
@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from plants.cyclic import bed, catofin, ring
-from softplant.result import Result
-from softplant.simulation import simulate
+from softplant.experiments.result import Result
+from softplant.experiments.simulation import simulate
 
 Writes = dict[int, dict[str, Any]]  # by period or cycle
 

@@ -1,6 +1,6 @@
 """How often and how soon the column's faults are named, and whether a healthy day is left alone.
 
-python -m benchmarks.diagnosis_study [RUNS [HOURS]]
+python -m benchmarks.studies.diagnosis [RUNS [HOURS]]
 """
 
 import statistics

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from time import monotonic
 from typing import Any
 
-from softplant.process import GRACE, SUPERVISED
+from softplant.processes.process import GRACE, SUPERVISED
 
 log = logging.getLogger(__name__)
 

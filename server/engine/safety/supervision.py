@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from plants.core.loops import AUTOMATIC
 from plants.core.rig import Rig
 from plants.core.tags import Quality
-from server.engine.alarms import Alarm
+from server.engine.safety.alarms import Alarm
 
 if TYPE_CHECKING:
     from server.engine.engine import Engine

@@ -17,7 +17,7 @@ from server.live.site import Site
 from server.opcua.server import OpcUaServer
 from server.settings import ServerSettings
 from softplant.files.scenario import Scenario
-from softplant.supervisor import spawned
+from softplant.processes.supervisor import spawned
 
 
 def run_over_opcua(scenario: Scenario, sink: Callable[[Row], object]) -> Engine:

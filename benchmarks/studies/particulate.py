@@ -1,4 +1,4 @@
-"""The figures of the particulate plants, in two CPU minutes: python -m benchmarks.particulate"""
+"""The figures of the particulate plants: python -m benchmarks.studies.particulate"""
 
 import time
 

@@ -1,6 +1,6 @@
 """The full reference tables of the SMB and CATOFIN. It takes about a quarter of an hour.
 
-python -m benchmarks.cyclic_study [open_loop] [closed_loop] [edge] [moves] [beds]
+python -m benchmarks.studies.cyclic [open_loop] [closed_loop] [edge] [moves] [beds]
 """
 
 import sys
@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from benchmarks import cyclic_cases as cases
+from benchmarks.studies import cyclic_cases as cases
 from plants.cyclic import bed, ring
 
 CONTROLLERS = ("repetitive", "repetitive_fixed")

@@ -11,8 +11,8 @@ from controllers.identification.records import PulseIteration, PulseProgress, Pu
 from controllers.jobs import Job
 from plants.core.errors import Refused, unknown
 from plants.core.tags import Tag, status
-from server.engine.pulse_test.design import design
-from server.engine.pulse_test.watch import Watch
+from server.engine.sequences.pulse_test.design import design
+from server.engine.sequences.pulse_test.watch import Watch
 
 if TYPE_CHECKING:
     from server.engine.engine import Engine

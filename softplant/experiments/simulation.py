@@ -5,8 +5,8 @@ from collections.abc import Callable
 from server.engine.engine import Engine
 from server.engine.offline import Offline
 from server.engine.table import Row, Sampler
+from softplant.experiments.result import Result
 from softplant.files.scenario import Scenario, Source, load_scenario
-from softplant.result import Result
 
 
 def run_offline(scenario: Scenario, sink: Callable[[Row], object]) -> Engine:

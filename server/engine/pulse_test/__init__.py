@@ -1,6 +1,0 @@
-"""Pulse tests, as a sequence that the engine owns."""
-
-from server.engine.pulse_test import commands
-from server.engine.pulse_test.sequence import PulseTests
-
-__all__ = ["PulseTests", "commands"]

@@ -1,0 +1,1 @@
+"""Runs that need no server: scenarios, their results and plots, and Gymnasium."""
