@@ -11,7 +11,7 @@ import time
 import uvloop
 from asyncua import Client, ua
 
-from benchmarks.opcua_peers.stock import stock_server
+from benchmarks.peers.stock import stock_server
 
 METHOD = ua.NodeId("exchange", 2)
 

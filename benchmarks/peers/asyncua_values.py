@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 import uvloop
 from asyncua import ua
 
-from benchmarks.opcua_peers.driven import step_for_each_line
-from benchmarks.opcua_peers.stock import stock_server
+from benchmarks.peers.driven import step_for_each_line
+from benchmarks.peers.stock import stock_server
 
 
 async def main(port: int, count: int) -> None:

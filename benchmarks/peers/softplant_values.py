@@ -5,7 +5,7 @@ from pathlib import Path
 
 import uvloop
 
-from benchmarks.opcua_peers.driven import step_for_each_line
+from benchmarks.peers.driven import step_for_each_line
 from plants.core.base import Plant
 from plants.core.tags import display
 from server.engine.spec import PlantSpec

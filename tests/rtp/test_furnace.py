@@ -92,8 +92,10 @@ def test_a_noisy_ramp_stays_within_half_a_kelvin(keys):
 @pytest.mark.parametrize("controller", ["linearizing", "pi"])
 @pytest.mark.parametrize("unreachable", [0, 1000])
 def test_recovery_does_not_depend_on_how_long_a_setpoint_was_out_of_reach(controller, unreachable):
+    weakened = LAMPS if unreachable else ()  # sound lamps reach 1000 degC, and none reach 0
+    weak = [{"at": 0, "fault": {"tag": lamp, "kind": "gain", "value": 0.5}} for lamp in weakened]
+
     def recovery(wait):
-        weak = [{"at": 0, "fault": {"tag": lamp, "kind": "gain", "value": 0.5}} for lamp in LAMPS]
         moves = [{"at": 0, "set": {"TIC.sp": unreachable}}, {"at": wait, "set": {"TIC.sp": 500}}]
         scenario = {"plant": "rtp", "controller": controller, "noise": False, "scan": 0.2}
         run = simulate(scenario | {"duration": wait + 120, "events": weak + moves})
