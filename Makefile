@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # The tests start hundreds of processes, and each would compile our modules again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: up test lint format bench docs
+.PHONY: up test lint types style format bench docs
 
 up: .venv/.installed  ## Run the demo. ARGS="rtp --speed 5" passes arguments on.
 	$(BIN)/softplant up $(ARGS)
@@ -13,10 +13,14 @@ up: .venv/.installed  ## Run the demo. ARGS="rtp --speed 5" passes arguments on.
 test: .venv/.dev tests/node/node_modules  ## Run the tests on two cores.
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
-lint: .venv/.dev tests/node/node_modules  ## Check style, types and the layers.
+lint: types style  ## Check types, style and the layers.
+
+types: .venv/.dev
+	$(BIN)/mypy
+
+style: .venv/.dev tests/node/node_modules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
 	$(BIN)/lint-imports
 	tests/node/node_modules/.bin/tsc
 
@@ -38,10 +42,10 @@ $(BIN)/python:
 	@$(INSTALL) -e .
 	@touch $@
 
-.venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	@echo "Installing softplant and its test tools into .venv ..."
-	@$(INSTALL) -e ".[dev]"
-	@touch $@ .venv/.installed
+.venv/.dev: .venv/.installed
+	@echo "Installing the test tools into .venv ..."
+	@$(INSTALL) --no-compile -e ".[dev]"
+	@touch $@
 
 tests/node/node_modules: tests/node/package.json
 	@if command -v npm >/dev/null; then \

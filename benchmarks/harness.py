@@ -59,5 +59,10 @@ def report(rows: list[Row]) -> None:
     """Print a Markdown table."""
     print("| Work | softplant | Peer | Ratio | Must reach | Aim |\n|---|---|---|---|---|---|")
     for row in rows:
-        figures = f"{row.ours:,.4g} {row.unit} | {row.peer}: {row.theirs:,.4g} | {row.ratio:.3g}"
+        ours, theirs, ratio = map(_rounded, (row.ours, row.theirs, row.ratio))
+        figures = f"{ours} {row.unit} | {row.peer}: {theirs} | {ratio}"
         print(f"| {row.work} | {figures} | {row.verdict(row.must)} | {row.verdict(row.aim)} |")
+
+
+def _rounded(figure: float) -> str:
+    return f"{figure:,.0f}" if figure >= 1000 else f"{figure:.3g}"

@@ -9,7 +9,7 @@ thermal processing" (2009), equation (3), with T in K:
 from types import MappingProxyType
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from plants.core.base import Inputs, Parameters, Plant, parameter
 from plants.core.instruments import approach
@@ -26,10 +26,9 @@ MAX_POWER = 2000.0
 NEIGHBOURS = np.array([[-1.0, 1, 0], [1, -2, 1], [0, 1, -1]])
 
 
-def heat_loss(T: Vector | float, a: ArrayLike, k: ArrayLike) -> Vector:
+def heat_loss(T: Vector | float, a: Vector, k: Vector | float) -> Vector:
     """f(T): how fast convection and radiation cool each zone, K/s."""
-    loss: Vector = np.multiply(a, T) + np.multiply(k, T**4)
-    return loss
+    return a * T + k * T**4
 
 
 class RtpParameters(Parameters):

@@ -83,12 +83,11 @@ class Linearizing(Controller):
 
     def _control(self, image: Image, take_over: bool) -> dict[str, float]:
         T = np.array([image[zone] for zone in ZONES]) + KELVIN
-        bad = np.isnan(T)
-        if "TIC" not in image.engaged or bad.all():
+        if "TIC" not in image.engaged or not any(map(image.good, ZONES)):
             self.integral = None
             return {}
-        if bad.any():
-            T[bad] = T[~bad].mean()  # the zones move together, so the others stand in
+        if not image.good(*ZONES):
+            T[np.isnan(T)] = np.nanmean(T)  # the zones move together, so the others stand in
         error = image.setpoint("TIC") + KELVIN - T
 
         kp = min(image["TIC.kp"], 0.5 / image.dt)  # a higher gain would ring at this scan rate
@@ -106,7 +105,7 @@ class Linearizing(Controller):
 
         wanted = base + ramp + kp * error + self.integral
         power = self.inverse @ wanted
-        if fixed or power.min() < 0 or power.max() > MAX_POWER:
+        if fixed or not all(0 <= P <= MAX_POWER for P in power.tolist()):
             power = allocate(self.B, wanted, fixed)
         # What the lamps cannot deliver is fed back, so the integrators do not wind up.
         shortfall = wanted - self.B @ power
