@@ -99,15 +99,15 @@ class ControllerProcess:
         assert controller
         layout = TypeAdapter(Layout).validate_python(setup["layout"])
         first, self.host, self.epoch = self.host is None, Host(controller, layout), setup["epoch"]
+        if first:
+            self.host.controller.warm_up()  # first, as a restored state may have no solution
+            gc.freeze()
         if checkpoint := base64.b64decode(setup["checkpoint"]):
             try:
                 self.host.restore(msgpack.unpackb(checkpoint), scan)
             except Exception as error:  # the user may have changed the controller's class
                 log.warning("starting afresh, since the checkpoint does not fit: %s", error)
                 self.host = Host(controller, layout)
-        if first:
-            self.host.controller.warm_up()
-            gc.freeze()
 
     def _end_if_stuck(self) -> None:
         while (since := self.scanning_since) is None or monotonic() - since < LONGEST_SCAN:

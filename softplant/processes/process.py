@@ -50,7 +50,7 @@ def run_until_signalled(main: Coroutine[Any, Any, Any]) -> None:
     try:
         from uvloop import run
     except ImportError:
-        from asyncio import run  # type: ignore[assignment]
+        from asyncio import run  # type: ignore[assignment, unused-ignore]
     gc.freeze()
     gc.enable()
     with contextlib.suppress(KeyboardInterrupt):

@@ -1,13 +1,19 @@
 """The wall-clock side of the engine, with the test's own clock."""
 
+import gc
+
 import msgpack
 import pytest
 from pytest import approx
 
 from plants.core.errors import Refused
+from server.engine.host import Host
 from server.live import clock, port, watchdog
+from server.live.commands import controller_setup
+from server.live.controller_process import ControllerProcess
 from server.live.site import Site
 from server.settings import ServerSettings
+from softplant import Controller
 from softplant.files.config import PlantTable
 from tests.offline import TANK
 
@@ -85,3 +91,20 @@ def test_an_answer_from_before_a_reset_is_dropped(runner):
 def test_a_malformed_answer_is_refused(runner, values):
     with pytest.raises(Refused, match="not an answer"):
         runner.answer(answer(runner, **values) if values else b"\xc1")
+
+
+def test_a_restarted_controller_warms_up_before_it_takes_its_checkpoint(runner):
+    class Fussy(Controller):
+        def start(self):
+            self.scans = 0
+
+        def warm_up(self):
+            assert self.scans == 0
+
+    earlier = Host(Fussy, runner.engine.catalogue.layout)
+    earlier.controller.scans = 7
+    runner.port.checkpoint = msgpack.packb(earlier.capture())
+    process = ControllerProcess("tank", lambda *_: Fussy)
+    process._set_up(controller_setup(runner), scan=0)
+    gc.unfreeze()
+    assert process.host.controller.scans == 7
