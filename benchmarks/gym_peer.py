@@ -36,7 +36,9 @@ def rows() -> list[Row]:
         return checked(rate, observation[:5].tolist(), 4.4e-5)
 
     def theirs() -> float:
-        rate, end = json.loads(subprocess.check_output([python, "-W", "ignore", PEER]).splitlines()[-1])
+        rate, end = json.loads(
+            subprocess.check_output([python, "-W", "ignore", PEER]).splitlines()[-1]
+        )
         return checked(rate, end, 1e-3)  # only to show that it did the same work
 
     ours(1)
