@@ -34,11 +34,11 @@ class Furnace(RuleBasedStateMachine):
     @rule(mode=st.sampled_from(MODES))
     def change_mode(self, mode):
         before = [self.sim[lamp] for lamp in LAMPS]
-        testing = self.testing()
+        testing, former = self.testing(), self.sim["TIC.mode"]
         self.sim.write("TIC.mode", mode)
         assert self.sim["TIC.mode"] == mode
         assert testing or [self.sim[lamp] for lamp in LAMPS] == before
-        assert mode == "manual" or not self.testing()
+        assert mode == former or not self.testing()
 
     @rule(
         tag=st.sampled_from([name for name, tag in TAGS.items() if tag.write] + ["T1"]),

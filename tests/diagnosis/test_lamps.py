@@ -17,8 +17,12 @@ def best_with_two_banks(blocked, power):
     p = RtpParameters()
 
     def error(free):
-        heating = np.array(p.B) @ np.insert(free, blocked, power) + heat_loss(p.ambient, p.a, p.k)
-        rest = least_squares(lambda T: heat_loss(T, p.a, p.k) - heating, [773.0] * 3, xtol=1e-14)
+        heating = np.array(p.B) @ np.insert(free, blocked, power) + heat_loss(
+            p.ambient, *np.array([p.a, p.k])
+        )
+        rest = least_squares(
+            lambda T: heat_loss(T, *np.array([p.a, p.k])) - heating, [773.0] * 3, xtol=1e-14
+        )
         return rest.x - KELVIN - 500
 
     return np.sqrt(
