@@ -177,3 +177,11 @@ def test_an_operator_takes_over_from_a_recipe_where_it_stands():
     sim.run(5)
     assert sim["recipe"]["state"] == "aborted"
     assert true(sim) == approx([549] * 3, abs=1)
+
+
+def test_a_recipe_does_not_run_beside_a_pulse_test():
+    sim = offline()
+    sim.write("TIC.mode", "cascade")
+    sim.command("start_pulse_test")
+    with pytest.raises(Refused, match="during a pulse test"):
+        sim.command("start_recipe", steps=[{"target": 600}])

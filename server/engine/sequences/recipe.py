@@ -32,6 +32,11 @@ class Recipe:
             setpoint.check(step.target)
         if reason := engine.overridden(loop):
             raise Refused("state", f"no recipe can start while {reason}")
+        # From any other mode, the change to cascade ends a pulse test.
+        test = engine.values["pulse_test"]
+        testing = test.get("state") == "running" and test.get("loop") == loop.name
+        if testing and engine.values[f"{loop.name}.mode"] == "cascade":
+            raise Refused("state", "no recipe can start during a pulse test: cancel that first")
         engine.write(f"{loop.name}.mode", "cascade")
         self.stop(engine, "replaced by another recipe", keep=loop.name)
         self.loop, self.steps = loop.name, [step.model_dump() for step in steps]
